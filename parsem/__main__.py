@@ -1,0 +1,5 @@
+import sys
+
+from parsem.cli.main import main
+
+sys.exit(main())

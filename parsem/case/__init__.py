@@ -1,0 +1,1 @@
+"""The case: its schema, units, formulas and waveforms, and its two file formats."""

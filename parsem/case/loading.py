@@ -1,0 +1,109 @@
+"""Loading a case from TOML or HDF5, and packing one."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from parsem.case import units
+from parsem.case.overrides import Tree, with_overrides
+from parsem.case.packed import is_packed, read_packed_mesh, read_packed_settings, write_packed
+from parsem.case.schema import Settings
+from parsem.case.section import explain
+from parsem.errors import InputError, nearest_match
+from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.readers import read_mesh
+
+PathName = str | os.PathLike[str]
+
+
+class Case:
+    """Validated settings. The mesh is read only when it is asked for, by the rank that asks."""
+
+    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
+        self.path = path
+        try:
+            packed = is_packed(path)
+            original, self._stored = read_packed_settings(path) if packed else (_toml(path), {})
+        except OSError as error:
+            raise InputError(f"case file {path}: {error.strerror}.") from error
+        self._tree = with_overrides(original, overrides)
+        self._files: dict[str, bytes] = {}
+        try:
+            self.settings = Settings.model_validate(self._tree, context=self._file_content)
+        except ValidationError as error:
+            raise InputError(f"{path}: {explain(error)}") from error
+        self._mesh_is_stored = packed and _mesh_source(original) == _mesh_source(self._tree)
+
+    def _file_content(self, name: str) -> bytes:
+        path = self.path.parent / name
+        try:
+            self._files[name] = self._stored[name] if name in self._stored else path.read_bytes()
+        except OSError as error:
+            raise ValueError(f"cannot read {path}: {error.strerror}") from error
+        return self._files[name]
+
+    def _unscaled_mesh(self) -> HexMesh:
+        source = self.settings.mesh
+        if self._mesh_is_stored:
+            mesh = read_packed_mesh(self.path)
+        elif source.generate:
+            mesh = source.generate.build(source.order)
+        else:
+            mesh = read_mesh(self.path.parent / str(source.file))
+        self._check_boundaries(mesh.names)
+        return mesh
+
+    def mesh(self) -> HexMesh:
+        """The whole mesh, in metres."""
+        factor = units.unit_factor(self.settings.mesh.unit, units.LENGTH)
+        return self._unscaled_mesh().scaled(factor)
+
+    def pack(self, target: Path) -> None:
+        if target.exists() and not (target.is_file() and is_packed(target)):
+            raise InputError(f"{target} exists and is no HDF5 case, so it is not replaced.")
+        if target.exists():
+            read_packed_settings(target)  # refuses a checkpoint or someone else's HDF5 file
+        write_packed(target, self._tree, self._files, self._unscaled_mesh())
+
+    def _check_boundaries(self, names: tuple[str, ...]) -> None:
+        conditions = self.settings.boundary
+        faults = [
+            f"boundary.{name}: the mesh has no such boundary. {nearest_match(name, names)}"
+            for name in conditions
+            if name not in names
+        ] or [
+            f"the mesh's boundary '{name}' has no condition. Add a table [boundary.{name}]."
+            for name in names
+            if name not in conditions
+        ]
+        if faults:
+            raise InputError(f"{self.path}: " + "\n  ".join(faults))
+
+
+def _toml(path: Path) -> Tree:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not a TOML case file: {error}.") from error
+
+
+def _mesh_source(tree: Tree) -> tuple[Any, ...]:
+    """The keys that decide the mesh. A generated one is curved to suit the order."""
+    mesh = tree["mesh"]
+    return (mesh["generate"], mesh.get("order")) if "generate" in mesh else (mesh.get("file"),)
+
+
+def load_case(path: PathName, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read a TOML or HDF5 case. `overrides` maps dotted keys, such as "time.end", to values."""
+    return Case(Path(path), overrides or {})
+
+
+def build_case(
+    source: PathName, target: PathName, overrides: Mapping[str, Any] | None = None
+) -> None:
+    """Pack a case with its mesh and waveforms into one HDF5 file. Call it on one rank."""
+    load_case(source, overrides).pack(Path(target))

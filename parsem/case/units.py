@@ -1,0 +1,96 @@
+"""Quantities such as "4 mPa*s", converted to SI with their dimension checked."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Dimension:
+    name: str
+    si: str
+    example: str
+
+
+LENGTH = Dimension("length", "m", "mm")
+TIME = Dimension("time", "s", "ms")
+ANGLE = Dimension("plane angle", "rad", "deg")
+DENSITY = Dimension("density", "kg/m^3", "g/mL")
+VISCOSITY = Dimension("dynamic viscosity", "Pa*s", "mPa*s")
+PRESSURE = Dimension("pressure", "Pa", "mmHg")
+VELOCITY = Dimension("velocity", "m/s", "cm/s")
+FLOW_RATE = Dimension("flow rate", "m^3/s", "mL/s")
+FORCE_DENSITY = Dimension("force per volume", "N/m^3", "Pa/m")
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+_POWER = re.compile(r"(?:\^|\*\*)\s*(?:[-+]?\d|\([-+]?\d\))(?!\s*(?:[\d^.]|\*\*))")
+LONGEST_UNIT = 100
+
+
+@cache
+def _registry() -> Any:
+    import pint  # slow to load, and a case of bare numbers never needs it
+
+    return pint.UnitRegistry()
+
+
+def _standard_spelling(unit: str) -> str:
+    """Accept "cm3/s", "Pa.s" and "mm Hg", as people write them."""
+    unit = re.sub(r"\bmm\s+Hg\b", "mmHg", unit.replace("\N{MINUS SIGN}", "-"))
+    unit = re.sub(r"(?<=[A-Za-z])\.(?=[A-Za-z])", "*", unit)
+    return re.sub(r"(?<=[A-Za-z])(-?\d)(?![\dA-Za-z])", r"^\1", unit)
+
+
+def _parse(unit: str) -> Any:
+    text = _standard_spelling(unit)
+    # Pint would work out any arithmetic, however long it took, so only small powers get through.
+    words = re.sub(r"H2O|^1(?=\s*/)", "", _POWER.sub("", text))
+    if len(text) > LONGEST_UNIT or re.search(r"[\d^,+\-]|\*\*|[⁰¹²³⁴⁵⁶⁷⁸⁹]{2}", words):
+        raise ValueError(f"'{unit[:LONGEST_UNIT]}' is not a unit")
+    try:
+        return _registry().parse_units(text)
+    except Exception as error:  # Pint's tokenizer raises errors of many kinds
+        raise ValueError(f"'{unit}' is not a known unit") from error
+
+
+def has_dimension(unit: str, dimension: Dimension) -> bool:
+    return bool(_parse(unit).dimensionality == _parse(dimension.si).dimensionality)
+
+
+def unit_factor(unit: Any, dimension: Dimension) -> float:
+    """What one of this unit is in SI."""
+    if not isinstance(unit, str):
+        raise ValueError(f'a unit is a string such as "{dimension.example}", not {unit!r}')
+    if unit == dimension.si:
+        return 1.0
+    if not unit.strip() or not has_dimension(unit, dimension):
+        raise ValueError(
+            f"'{unit}' is not a unit of {dimension.name}, "
+            f"such as {dimension.si} or {dimension.example}"
+        )
+    return float(_registry().Quantity(1.0, _parse(unit)).to(dimension.si).magnitude)
+
+
+def finite_number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"expected a number, not {value!r}")
+    if not abs(value) < 1e300 or not math.isfinite(value):
+        raise ValueError(f"{value} is not a finite number")
+    return float(value)
+
+
+def to_si(value: Any, dimension: Dimension) -> float:
+    """A bare number is SI already. A string is a number followed by its unit."""
+    advice = f'write a bare number in {dimension.si}, or a string such as "2 {dimension.example}"'
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError(f"{value!r} is not a {dimension.name}: {advice}")
+    if not isinstance(value, str):
+        return finite_number(value)
+    match = _QUANTITY.fullmatch(value)
+    if not match or not match[2]:
+        raise ValueError(f"'{value}' is not a number with a unit: {advice}")
+    if re.match(r",\d", match[2]):
+        raise ValueError(f"'{value}' has a comma in its number: write a decimal point")
+    return finite_number(float(match[1]) * unit_factor(match[2], dimension))

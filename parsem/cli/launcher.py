@@ -1,0 +1,33 @@
+"""What can be known about mpirun or srun from the environment, without starting MPI."""
+
+import os
+import sys
+from contextlib import suppress
+
+RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+
+
+def launcher_rank() -> int | None:
+    """This process's rank, if an MPI launcher started it."""
+    return next((int(os.environ[name]) for name in RANK_VARIABLES if name in os.environ), None)
+
+
+def terminal_width() -> int | None:
+    """The width of the terminal that the output ends up on, or None if it goes to a log.
+
+    Open MPI hands rank 0 a pseudo-terminal even when its own output is a file, so under a
+    launcher it is the launcher's output that counts.
+    """
+    if os.environ.get("TERM", "dumb") == "dumb":
+        return None
+    with suppress(OSError, ValueError):
+        if launcher_rank() is None:
+            return os.get_terminal_size(sys.stdout.fileno()).columns or 80
+        device = os.readlink(f"/proc/{os.getppid()}/fd/1")
+        if device.startswith(("/dev/pts/", "/dev/tty")):
+            descriptor = os.open(device, os.O_WRONLY | os.O_NOCTTY)
+            try:
+                return os.get_terminal_size(descriptor).columns or 80
+            finally:
+                os.close(descriptor)
+    return None

@@ -1,0 +1,74 @@
+"""The program's entry: choose the command, and turn errors into a message and an exit status."""
+
+import os
+import sys
+import traceback
+from contextlib import redirect_stdout
+from importlib import import_module
+from typing import Any
+
+from parsem.cli.launcher import launcher_rank
+from parsem.errors import InputError, SolutionError
+
+BAD_INPUT, SOLUTION_FAILED, INTERRUPTED = 2, 3, 130
+# Each is a module of this package with a function main(arguments).
+COMMANDS = {
+    "build": "pack a case, its mesh and its waveforms into one HDF5 file",
+    "example": "list the examples, or write one out",
+}
+
+
+def _world() -> Any:
+    """The communicator of all ranks, if this command has started MPI."""
+    return getattr(sys.modules.get("mpi4py.MPI"), "COMM_WORLD", None)
+
+
+def _is_first_rank() -> bool:
+    return not getattr(_world(), "rank", launcher_rank())
+
+
+def _dispatch(arguments: list[str]) -> None:
+    if arguments and arguments[0] in COMMANDS:
+        if _is_first_rank():  # under mpirun, the others would race to write the same files
+            import_module(f"parsem.cli.{arguments[0]}").main(arguments[1:])
+        return
+    from parsem.cli import run
+
+    with open(os.devnull, "w") as nowhere:
+        with redirect_stdout(sys.stdout if _is_first_rank() else nowhere):
+            options = run.parse(arguments, COMMANDS)
+    run.execute(options)
+
+
+def _report(error: Exception, status: int) -> int:
+    if _is_first_rank():
+        print(f"parsem: error: {error}", file=sys.stderr, flush=True)
+    elif _world() is None:
+        return 0  # the launcher would kill rank 0 at our failure, perhaps before it has spoken
+    return status
+
+
+def _end_all_ranks(status: int) -> int:
+    """After an error that only this rank may know of, the others would wait for ever."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    if getattr(world := _world(), "size", 1) > 1:
+        world.Abort(status)
+    return status
+
+
+def main(arguments: list[str] | None = None) -> int:
+    # The ranks are the parallelism. This must come before NumPy is loaded.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    try:
+        _dispatch(sys.argv[1:] if arguments is None else arguments)
+    except InputError as error:
+        return _report(error, BAD_INPUT)
+    except SolutionError as error:
+        return _report(error, SOLUTION_FAILED)
+    except KeyboardInterrupt:
+        return _end_all_ranks(INTERRUPTED)
+    except Exception:
+        traceback.print_exc()
+        return _end_all_ranks(1)
+    return 0

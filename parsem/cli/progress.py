@@ -1,0 +1,74 @@
+"""Telling the user how a run is going: a bar on a terminal, plain lines in a log."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from parsem.case.loading import Case
+from parsem.cli.launcher import terminal_width
+from parsem.simulation import Simulation
+
+# A log gets a line at each twentieth of the run, and at least this often.
+LOG_SECONDS = 60
+Report = Callable[[Simulation], None]
+# Shows the share of the run that is done, and a line about it.
+Display = Callable[[float, str], None]
+
+
+def _duration(seconds: float) -> str:
+    return str(timedelta(seconds=round(min(seconds, 1e10))))
+
+
+@contextmanager
+def _bar(width: int) -> Iterator[Display]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+    columns = BarColumn(None), TaskProgressColumn(), TextColumn("{task.description}")
+    console = Console(force_terminal=True, width=width)
+    with Progress(*columns, console=console, expand=True, refresh_per_second=2) as progress:
+        task = progress.add_task("first step", total=1)
+        yield lambda share, line: progress.update(task, completed=share, description=line)
+
+
+@contextmanager
+def _log() -> Iterator[Display]:
+    last_part, last_time = -1, time.monotonic()
+
+    def show(share: float, line: str) -> None:
+        nonlocal last_part, last_time
+        if int(20 * share + 1e-9) > last_part or time.monotonic() > last_time + LOG_SECONDS:
+            last_part, last_time = int(20 * share + 1e-9), time.monotonic()
+            print(f"{share:4.0%}  {line}", flush=True)
+
+    yield show
+
+
+@contextmanager
+def reporting(simulation: Simulation, case: Case, ranks: int) -> Iterator[Report]:
+    """Yields the callback for the run."""
+    end, began = case.settings.time.end, time.monotonic()
+    print(
+        f"{case.path}: order {case.settings.mesh.order}, {ranks} rank{'s' * (ranks > 1)}, "
+        f"from t = {simulation.time:.6g} s to {end:.6g} s",
+        flush=True,
+    )
+    first_step: list[float] = []
+
+    def report(simulation: Simulation) -> None:
+        now, row = time.monotonic(), simulation.measures
+        line = f"step {row['step']}  t = {row['time']:.5g} s  CFL {row['cfl']:.2f}"
+        if first_step:  # the first step is left out of the pace, since it may compile kernels
+            pace = (now - first_step[0]) / (simulation.time - first_step[1])
+            line += f"  {_duration(pace * (end - simulation.time))} left"
+        else:
+            first_step.extend((now, simulation.time))
+        display(simulation.time / end, line)
+
+    if simulation.finished:
+        print("The run has already reached its end. To extend it, raise time.end.")
+    width = None if simulation.finished else terminal_width()
+    with _bar(width) if width else _log() as display:
+        yield report
+    print(f"Done in {_duration(time.monotonic() - began)}. Results are in {simulation.output}")

@@ -1,0 +1,81 @@
+"""`parsem CASE`: run a case."""
+
+import argparse
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from parsem.cli.arguments import Parser, overrides_of
+from parsem.errors import InputError, nearest_match
+from parsem.version import __version__
+
+PETSC_OPTION = re.compile(r"-(velocity|pressure|log|options|ksp|pc|info|malloc|memory)(_\w+)?")
+FLAG = re.compile(r"--?[A-Za-z]")
+
+
+def _take_petsc_options(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Separate PETSc's options, each with its value if it has one, from our own."""
+    ours: list[str] = []
+    theirs: list[str] = []
+    wants_value = False
+    for word in arguments:
+        is_option = bool(PETSC_OPTION.fullmatch(word))
+        is_value = wants_value and not FLAG.match(word) and not word.endswith((".toml", ".h5"))
+        (theirs if is_option or is_value else ours).append(word)
+        wants_value = is_option
+    return ours, theirs
+
+
+def parse(arguments: list[str], commands: Mapping[str, str]) -> argparse.Namespace:
+    listing = "".join(f"\n  parsem {name:8} {purpose}" for name, purpose in commands.items())
+    parser = Parser(
+        "",
+        "Run a case. For N ranks: mpirun -n N python -m parsem CASE",
+        epilog=f"other commands:{listing}\n\n"
+        "PETSc options with the prefixes -velocity_ and -pressure_ reach those solvers.\n"
+        "Exit status: 0 done, 2 bad input, 3 the solution failed.",
+    )
+    parser.add_case()
+    parser.add_argument(
+        "--output", type=Path, metavar="DIR", help="default: beside the case, named after it"
+    )
+    parser.add_argument(
+        "--restart",
+        nargs="?",
+        type=Path,
+        const=True,
+        default=False,
+        metavar="CHECKPOINT",
+        help="continue from this checkpoint, or from the newest in the output folder",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    parser.add_argument("--version", action="version", version=f"parsem {__version__}")
+    ours, theirs = _take_petsc_options(arguments)
+    if ours[:1] and re.fullmatch(r"[a-z]+", ours[0]) and not Path(ours[0]).exists():
+        raise InputError(f"'{ours[0]}' is no case file or command. {nearest_match(ours[0], commands)}")
+    options = parser.parse_args(ours)
+    options.petsc = theirs
+    return options
+
+
+def execute(options: argparse.Namespace) -> None:
+    import petsc4py
+    from mpi4py import MPI
+
+    petsc4py.init(["parsem", *options.petsc])
+
+    from parsem.case.loading import load_case
+    from parsem.cli.progress import reporting
+    from parsem.parallel.collective import from_root
+    from parsem.simulation import Simulation
+
+    comm = MPI.COMM_WORLD
+    case = from_root(comm, lambda: load_case(options.case, overrides_of(options)))
+    simulation = Simulation(
+        case, options.output, restart=options.restart, overwrite=options.overwrite
+    )
+    if comm.rank > 0:
+        simulation.run()
+        return
+    with reporting(simulation, case, comm.size) as report:
+        simulation.run(report)

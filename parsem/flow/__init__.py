@@ -1,0 +1,1 @@
+"""The Navier-Stokes equations: time schemes, the Stokes step, boundaries and openings."""

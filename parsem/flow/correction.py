@@ -1,0 +1,110 @@
+"""Making a velocity divergence-free while every opening's equation holds.
+
+    u = u* + M⁻¹ (Dᵀ φ − Σ ψₖ Φₖ),    D u = 0
+
+Φₖ gives the outflow through opening k, and φ and ψₖ are the impulses per density of the pressure
+field and of the openings' pressures. By superposition φ = φ₀ + Σ ψₖ φₖ, where the responses φₖ
+depend on the geometry alone, so ψ comes from a system with one row an opening
+(Szumbarski, Olszewski, Styczek and Rokicki, J. Theor. Appl. Mech. 42, 2004).
+
+Only differences of pressure drive a flow. So pressures are counted from the last opening's,
+which saves one response and keeps a level of 100 mmHg out of the rounding.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from parsem.arrays import Floats
+from parsem.flow.boundaries import Boundaries
+from parsem.flow.openings import Equation
+from parsem.parallel.collective import total
+from parsem.sem.surface import stack_rows
+from parsem.solvers.pressure import PressureSolver
+
+
+class Correction:
+    """Every method is collective, but for `add_pressure_force`."""
+
+    def __init__(self, boundaries: Boundaries, tolerance: float) -> None:
+        self._space = space = boundaries.space
+        self._boundaries, self._rows = boundaries, boundaries.opening_rows
+        self.solver = PressureSolver(space, boundaries.constraints, list(boundaries.openings))
+        self._load, self._divergence = space.zero_velocity(), space.zero_pressure()
+        self._unit = space.unit_pressure()
+        fluxes = boundaries.outflow_matrix[self._rows]
+        self._opening_entries = np.unique(fluxes.indices)
+        self._opening_loads = fluxes[:, self._opening_entries].T.tocsr()
+
+        # M⁻¹Φₖ lives on the opening alone, so its divergence is a sparse row.
+        count, sources = len(self._rows), []
+        pushed = np.zeros((count, count))
+        for k in range(count):
+            push = self.solver.accelerate(fluxes[k].toarray().reshape(-1, 3))
+            pushed[:, k] = total(space.comm, fluxes @ push.reshape(-1))
+            space.divergence(push, self._divergence)
+            sources.append(sparse.csr_matrix(self._divergence))
+        self._sources = stack_rows(sources, space.pressure_size)
+        """Row j gives the outflow through opening j that the impulse φ causes."""
+        self._unit_outflows = total(space.comm, self._sources @ self._unit)
+
+        self._responses = np.zeros((max(count - 1, 0), space.pressure_size))
+        self._conductance = np.zeros((count, count))
+        """The outflows for a unit impulse on each opening."""
+        for k, response in enumerate(self._responses):
+            # The source is far stronger than the flow that it leaves, hence the margin.
+            source = self._sources[k].toarray().ravel()
+            response[:] = self.solver.solve_once(source, max(1e-3 * tolerance, 1e-14))
+            outflows = total(space.comm, self._sources @ response) - pushed[:, k]
+            self._conductance[:, k] = self._balanced(response, outflows, 0.0)
+            self._conductance[:, -1] -= self._conductance[:, k]
+
+    def _balanced(self, impulse: Floats, outflows: Floats, other_outflow: float) -> Floats:
+        """Shift the impulse by the constant that cancels the net outflow the solver left.
+
+        This is one more Galerkin step, so it can only reduce the error.
+        """
+        shift = -(outflows.sum() + other_outflow) / self._unit_outflows.sum()
+        impulse += shift * self._unit
+        return outflows + shift * self._unit_outflows
+
+    def add_pressure_force(self, pressure: Floats, openings: Floats, load: Floats) -> None:
+        """load += Dᵀ p − Σ Pₖ Φₖ, for a field p that is counted from the last of the Pₖ."""
+        self._space.add_divergence_transpose(pressure, load)
+        if len(openings) > 1:
+            load.reshape(-1)[self._opening_entries] -= self._opening_loads @ (openings - openings[-1])
+
+    def apply(
+        self,
+        velocity: Floats,
+        equations: Sequence[Equation],
+        tolerance: float,
+        speed_norm: float,
+        in_sequence: bool = True,
+    ) -> tuple[Floats, Floats]:
+        """Correct the velocity in place, and return φ and ψ. The equations are in ψ and Q."""
+        self._space.divergence(velocity, self._divergence)
+        self._divergence *= -1
+        solve = self.solver.solve_next if in_sequence else self.solver.solve_once
+        impulse = solve(self._divergence, tolerance, speed_norm)
+        opening_impulses = self._satisfy(equations, velocity, impulse) if equations else np.zeros(0)
+        self._load.fill(0)
+        self.add_pressure_force(impulse, opening_impulses, self._load)
+        velocity += self.solver.accelerate(self._load)
+        return impulse, opening_impulses
+
+    def _satisfy(self, equations: Sequence[Equation], velocity: Floats, impulse: Floats) -> Floats:
+        """Find ψ, and add its responses to φ."""
+        partial = self._boundaries.partial_outflows(velocity)
+        partial[self._rows] += self._sources @ impulse
+        everywhere = total(self._space.comm, partial)
+        outflows = everywhere[self._rows]
+        outflows = self._balanced(impulse, outflows, np.delete(everywhere, self._rows).sum())
+        on_pressure, on_inflow, values = np.array(equations).T
+        matrix = np.diag(on_pressure) - on_inflow[:, None] * self._conductance
+        scales = abs(matrix).max(axis=1)
+        result = np.linalg.solve(matrix / scales[:, None], (values + on_inflow * outflows) / scales)
+        if len(self._responses):
+            impulse += (result[:-1] - result[-1]) @ self._responses
+        return result

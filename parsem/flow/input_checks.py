@@ -1,0 +1,93 @@
+"""Faults in a case that show only once its formulas are evaluated on the mesh. All collective."""
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.case.conditions import GivenFlow
+from parsem.case.schema import Settings
+from parsem.case.signal import Signal
+from parsem.errors import InputError, format_point
+from parsem.flow.boundaries import Boundaries
+from parsem.flow.clock import Clock
+from parsem.parallel.collective import shared_errors, total
+
+FLOW_RATE_MISMATCH = 1e-9
+# A given velocity's flow rate is known only as well as the mesh resolves its profile.
+VELOCITY_MISMATCH = 1e-3
+
+
+def _check_signal(key: str, signal: Signal, times: Floats) -> None:
+    for time in times[~np.isfinite(signal(times))][:1]:
+        raise InputError(f"{key} has no finite value at t = {time:.6g} s.")
+
+
+def _check_field(key: str, components: list[Signal], times: Floats, points: Floats) -> None:
+    for axis, signal in enumerate(components):
+        for time in times[:1] if signal.steady else times:
+            for point in points[~np.isfinite(signal(time, points))][:1]:
+                raise InputError(
+                    f"{key}[{axis}] has no finite value at {format_point(point)} m, "
+                    f"t = {time:.6g} s."
+                )
+
+
+def check_values(settings: Settings, boundaries: Boundaries, times: Floats) -> None:
+    """Every given value must be finite. Fields are tried at a selection of the times."""
+    points = boundaries.space.points
+    with shared_errors(boundaries.space.comm):
+        for name, condition in settings.boundary.items():
+            for key, value in condition:
+                if isinstance(value, Signal):
+                    _check_signal(f"boundary.{name}.{key}", value, times)
+        for patch in boundaries.patches:
+            key = f"boundary.{patch.name}.velocity"
+            _check_field(key, patch.components, _some(times, 101), points[patch.nodes])
+        if settings.fluid.body_force:
+            _check_field("fluid.body_force", settings.fluid.body_force, _some(times, 5), points)
+        if settings.initial.velocity:
+            _check_field("initial.velocity", settings.initial.velocity, np.zeros(1), points)
+
+
+def _some(times: Floats, count: int) -> Floats:
+    return times[np.unique(np.linspace(0, len(times) - 1, count).astype(int))]
+
+
+def _given_velocity_flows(boundaries: Boundaries, times: Floats) -> tuple[Floats, float]:
+    """The net inflow through the given velocities at each time, and the greatest ∫|u| on them."""
+    velocity, sums = boundaries.space.zero_velocity(), []
+    surfaces = [boundaries.surfaces[patch.name] for patch in boundaries.patches]
+    for time in times:
+        boundaries.impose(velocity, time)
+        inflow = -sum(np.vdot(s.vector_areas, velocity[s.nodes]) for s in surfaces)
+        gross = sum(np.vdot(s.areas, np.linalg.norm(velocity[s.nodes], axis=-1)) for s in surfaces)
+        sums.append((inflow, gross))
+    inflows, grosses = total(boundaries.space.comm, sums).T
+    return inflows, float(grosses.max())
+
+
+def check_balance(boundaries: Boundaries, times: Floats) -> None:
+    """With no opening to take up the difference, the given inflows must sum to zero."""
+    if not boundaries.flows_fix_everything:
+        return
+    net, peak, allowed = np.zeros(len(times)), 0.0, FLOW_RATE_MISMATCH
+    if boundaries.patches:
+        times, allowed = _some(times, 101), VELOCITY_MISMATCH
+        net, peak = _given_velocity_flows(boundaries, times)
+    for condition in boundaries.conditions.values():
+        if isinstance(condition, GivenFlow):
+            inflow = condition.inflow(times)
+            net, peak = net + inflow, max(peak, abs(inflow).max())
+    worst = abs(net).argmax()
+    if abs(net[worst]) > allowed * peak:
+        raise InputError(
+            f"the flow through every boundary is given, but the inflows do not sum to zero: the "
+            f"imbalance is {net[worst]:.6g} m^3/s at t = {times[worst]:.6g} s, "
+            f"{100 * abs(net[worst]) / peak:.3g} % of the peak flow. Inflow is positive into the "
+            'domain, so an outlet\'s is negative. Or give one opening type = "pressure".'
+        )
+
+
+def check_inputs(settings: Settings, boundaries: Boundaries, clock: Clock) -> None:
+    times = clock.samples(1_000_001)
+    check_values(settings, boundaries, times)
+    check_balance(boundaries, times)

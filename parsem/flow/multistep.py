@@ -1,0 +1,58 @@
+"""Backward differences and extrapolation on uneven steps, and the time levels they combine.
+
+    u′(tₙ₊₁) ≈ (β₀ uⁿ⁺¹ − Σ βₖ uⁿ⁺¹⁻ᵏ) / Δt        u(tₙ₊₁) ≈ Σ αₖ uⁿ⁺¹⁻ᵏ
+
+`steps` lists the step sizes backwards in time, beginning with the one being taken. Its length is
+the order.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.kernels.lanes import aligned_zeros
+from parsem.polynomials import differentiation, interpolation
+
+
+def extrapolation(steps: Sequence[float]) -> Floats:
+    """α₁ to α_K."""
+    return interpolation(-np.cumsum(steps), np.zeros(1))[0]
+
+
+def backward_difference(steps: Sequence[float]) -> tuple[float, Floats]:
+    """β₀, and β₁ to β_K."""
+    weights = differentiation(-np.cumsum([0, *steps]) / steps[0])[0]
+    return float(weights[0]), -weights[1:]
+
+
+class Levels:
+    """The last few values of an array. Index 0 is the newest."""
+
+    def __init__(self, capacity: int, shape: tuple[int, ...]) -> None:
+        self._store = aligned_zeros(capacity, *shape)
+        self._newest, self._count = 0, 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, age: int) -> Floats:
+        if age >= self._count:
+            raise IndexError(age)
+        return self._store[(self._newest + age) % len(self._store)]
+
+    def push(self) -> Floats:
+        """Drop the oldest level, and return its memory as the newest, for the caller to fill."""
+        self._newest = (self._newest - 1) % len(self._store)
+        self._count = min(self._count + 1, len(self._store))
+        return self[0]
+
+    def clear(self) -> None:
+        self._count = 0
+
+    def combine(self, weights: Floats, out: Floats) -> Floats:
+        """out = Σ weights[age] self[age], in one pass over memory."""
+        placed = np.zeros(len(self._store))
+        placed[(self._newest + np.arange(len(weights))) % len(placed)] = weights
+        np.dot(placed, self._store.reshape(len(placed), -1), out=out.reshape(-1))
+        return out

@@ -1,0 +1,78 @@
+"""The weak convection term, out += ∫ v (u·∇)u, integrated on a finer Gauss grid.
+
+In reference coordinates the integrand is v (U·∇)u with the flux U = C u. U is formed at the
+element's own nodes and interpolated, so the fine grid needs no geometry.
+"""
+
+from parsem.arrays import Floats, Integers
+from parsem.kernels.compilation import kernel
+from parsem.kernels.contraction import Matrix, contract
+from parsem.kernels.divergence import to_fluxes
+from parsem.kernels.indexed import gather3, scatter_add3
+from parsem.kernels.lanes import vectors
+from parsem.kernels.workspace import padded
+
+
+@kernel
+def add_convection(
+    refine: Matrix,
+    slope: Matrix,
+    integrate: Matrix,
+    nodes: Integers,
+    cofactors: Floats,
+    velocity: Floats,
+    out: Floats,
+    work: Floats,
+) -> None:
+    """`refine` and `slope` give values and derivatives at the fine points; `integrate` is the
+    transpose of `refine` times the quadrature weights. Arrays as in `divergence`.
+
+    Only the t direction is refined for the whole element. The rest goes plane by plane and row
+    by row, so that the fine grid never leaves the first cache.
+    """
+    m, n = refine.rows, refine.columns
+    plane, cube = n * n, n * n * n
+    slot, tall, wide, row = padded(cube), padded(m * plane), padded(m * n), padded(m)
+    u = vectors(work)
+    flux = u + 3 * slot
+    tall_u = flux + 3 * slot
+    tall_dt, tall_flux = tall_u + 3 * tall, tall_u + 6 * tall
+    fine_flux = tall_u + 9 * tall
+    fine = padded(m * m)
+    wide_u = fine_flux + 3 * fine
+    wide_ds, wide_dt = wide_u + wide, wide_u + 2 * wide
+    dr = wide_u + 3 * wide
+    ds, dt = dr + row, dr + 2 * row
+    for batch in range(len(nodes)):
+        first = batch * cube
+        for p in range(cube):
+            x, y, z = gather3(velocity, nodes, first + p)
+            u[p], u[slot + p], u[2 * slot + p] = x, y, z
+            c = vectors(cofactors) + 9 * (first + p)
+            flux[p], flux[slot + p], flux[2 * slot + p] = to_fluxes(c, x, y, z)
+        for d in range(3):
+            contract(refine, u + d * slot, tall_u + d * tall, 1, plane)
+            contract(slope, u + d * slot, tall_dt + d * tall, 1, plane)
+            contract(refine, flux + d * slot, tall_flux + d * tall, 1, plane)
+        for k in range(m):
+            for d in range(3):
+                contract(refine, tall_flux + (d * tall + k * plane), wide_u, 1, n)
+                contract(refine, wide_u, fine_flux + d * fine, m, 1)
+            for d in range(3):
+                here = d * tall + k * plane
+                contract(refine, tall_u + here, wide_u, 1, n)
+                contract(slope, tall_u + here, wide_ds, 1, n)
+                contract(refine, tall_dt + here, wide_dt, 1, n)
+                for j in range(m):
+                    contract(slope, wide_u + j * n, dr, 1, 1)
+                    contract(refine, wide_ds + j * n, ds, 1, 1)
+                    contract(refine, wide_dt + j * n, dt, 1, 1)
+                    f = fine_flux + j * m
+                    for i in range(m):
+                        dr[i] = f[i] * dr[i] + f[fine + i] * ds[i] + f[2 * fine + i] * dt[i]
+                    contract(integrate, dr, wide_u + j * n, 1, 1)
+                contract(integrate, wide_u, tall_u + here, 1, n)
+        for d in range(3):
+            contract(integrate, tall_u + d * tall, u + d * slot, 1, plane)
+        for p in range(cube):
+            scatter_add3(out, nodes, first + p, u[p], u[slot + p], u[2 * slot + p])

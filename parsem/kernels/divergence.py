@@ -1,0 +1,110 @@
+"""The weak divergence in conservation form, and its transpose.
+
+With U = C u the flux through the coordinate surfaces (C holds the cofactors), the divergence is
+(B⊗B⊗S) Uʳ + (B⊗S⊗B) Uˢ + (S⊗B⊗B) Uᵗ, where `mass` B and `slope` S integrate a velocity
+polynomial and its derivative against the pressure polynomials.
+
+Shapes: nodes (batch, point, lane); cofactors (batch, point, direction, 3, lane);
+velocity (node, 3); pressure (batch, pressure point, lane).
+"""
+
+from typing import Any
+
+from numba.extending import register_jitable
+
+from parsem.arrays import Floats, Integers
+from parsem.kernels.compilation import kernel
+from parsem.kernels.contraction import Matrix, contract, contract_add
+from parsem.kernels.indexed import gather3, scatter_add3
+from parsem.kernels.lanes import vectors
+from parsem.kernels.workspace import padded
+
+
+@register_jitable(forceinline=True)
+def to_fluxes(c: Any, x: Any, y: Any, z: Any) -> Any:
+    """C v, for the nine cofactors that start at the view `c`."""
+    return (
+        c[0] * x + c[1] * y + c[2] * z,
+        c[3] * x + c[4] * y + c[5] * z,
+        c[6] * x + c[7] * y + c[8] * z,
+    )
+
+
+@register_jitable(forceinline=True)
+def to_cartesian(c: Any, r: Any, s: Any, t: Any) -> Any:
+    """Cᵀ v. For the reference gradient v, this is the Jacobian times the physical gradient."""
+    return (
+        c[0] * r + c[3] * s + c[6] * t,
+        c[1] * r + c[4] * s + c[7] * t,
+        c[2] * r + c[5] * s + c[8] * t,
+    )
+
+
+@kernel
+def divergence(
+    mass: Matrix,
+    slope: Matrix,
+    nodes: Integers,
+    cofactors: Floats,
+    velocity: Floats,
+    out: Floats,
+    work: Floats,
+) -> None:
+    """out = D velocity."""
+    m, n = mass.rows, mass.columns
+    plane, slot = n * n, padded(n * n)
+    flux_r = vectors(work)
+    flux_s, flux_t, half = flux_r + slot, flux_r + 2 * slot, flux_r + 3 * slot
+    in_plane = flux_r + 4 * slot
+    across = in_plane + padded(n * m * m)
+    for batch in range(len(nodes)):
+        for k in range(n):
+            first = (batch * n + k) * plane
+            for p in range(plane):
+                x, y, z = gather3(velocity, nodes, first + p)
+                c = vectors(cofactors) + 9 * (first + p)
+                flux_r[p], flux_s[p], flux_t[p] = to_fluxes(c, x, y, z)
+            contract(slope, flux_r, half, n, 1)
+            contract(mass, half, in_plane + k * m * m, 1, m)
+            contract(mass, flux_s, half, n, 1)
+            contract_add(slope, half, in_plane + k * m * m, 1, m)
+            contract(mass, flux_t, half, n, 1)
+            contract(mass, half, across + k * m * m, 1, m)
+        result = vectors(out) + batch * m * m * m
+        contract(mass, in_plane, result, 1, m * m)
+        contract_add(slope, across, result, 1, m * m)
+
+
+@kernel
+def add_divergence_transpose(
+    mass: Matrix,
+    slope: Matrix,
+    nodes: Integers,
+    cofactors: Floats,
+    pressure: Floats,
+    out: Floats,
+    work: Floats,
+) -> None:
+    """out += Dᵀ pressure. The two matrices are the transposes of those of `divergence`."""
+    n, m = mass.rows, mass.columns
+    plane, slot = n * n, padded(n * n)
+    flux_r = vectors(work)
+    flux_s, flux_t, half = flux_r + slot, flux_r + 2 * slot, flux_r + 3 * slot
+    in_plane = flux_r + 4 * slot
+    across = in_plane + padded(n * m * m)
+    for batch in range(len(nodes)):
+        source = vectors(pressure) + batch * m * m * m
+        contract(mass, source, in_plane, 1, m * m)
+        contract(slope, source, across, 1, m * m)
+        for k in range(n):
+            contract(mass, in_plane + k * m * m, half, 1, m)
+            contract(slope, half, flux_r, n, 1)
+            contract(slope, in_plane + k * m * m, half, 1, m)
+            contract(mass, half, flux_s, n, 1)
+            contract(mass, across + k * m * m, half, 1, m)
+            contract(mass, half, flux_t, n, 1)
+            first = (batch * n + k) * plane
+            for p in range(plane):
+                c = vectors(cofactors) + 9 * (first + p)
+                x, y, z = to_cartesian(c, flux_r[p], flux_s[p], flux_t[p])
+                scatter_add3(out, nodes, first + p, x, y, z)

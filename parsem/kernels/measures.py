@@ -1,0 +1,64 @@
+"""Numbers that describe a velocity field, one for each element."""
+
+from parsem.arrays import Floats, Integers
+from parsem.kernels.compilation import kernel
+from parsem.kernels.contraction import Matrix, contract
+from parsem.kernels.divergence import to_cartesian, to_fluxes
+from parsem.kernels.indexed import gather3
+from parsem.kernels.lanes import splat, vectors
+from parsem.kernels.workspace import padded
+
+
+@kernel
+def measure_elements(
+    derivative: Matrix,
+    weights: Floats,
+    spacing: Floats,
+    nodes: Integers,
+    cofactors: Floats,
+    inverse_jacobian: Floats,
+    velocity: Floats,
+    out: Floats,
+    work: Floats,
+) -> None:
+    """out (batch, 2, lane) = ∫|curl u|², and the largest rate Σ|uᵢ|/Δxᵢ of crossing node gaps.
+
+    `weights` and `spacing` are the 1-D quadrature weights and node gaps; inverse_jacobian is
+    (batch, point, lane); the other arrays are as in `divergence`.
+    """
+    n = derivative.rows
+    plane, cube = n * n, n * n * n
+    slot, flat = padded(cube), padded(plane)
+    u = vectors(work)
+    dt = u + 3 * slot
+    dr = dt + 3 * slot
+    ds = dr + 3 * flat
+    for batch in range(len(nodes)):
+        first = batch * cube
+        for p in range(cube):
+            u[p], u[slot + p], u[2 * slot + p] = gather3(velocity, nodes, first + p)
+        for d in range(3):
+            contract(derivative, u + d * slot, dt + d * slot, 1, plane)
+        curl_squared, rate = splat(0.0), splat(0.0)
+        for k in range(n):
+            for d in range(3):
+                contract(derivative, u + (d * slot + k * plane), dr + d * flat, n, 1)
+                contract(derivative, u + (d * slot + k * plane), ds + d * flat, 1, n)
+            for j in range(n):
+                for i in range(n):
+                    q = j * n + i
+                    p = k * plane + q
+                    c = vectors(cofactors) + 9 * (first + p)
+                    inverse = vectors(inverse_jacobian)[first + p]
+                    _, xy, xz = to_cartesian(c, dr[q], ds[q], dt[p])
+                    yx, _, yz = to_cartesian(c, dr[flat + q], ds[flat + q], dt[slot + p])
+                    q, top = q + 2 * flat, p + 2 * slot
+                    zx, zy, _ = to_cartesian(c, dr[q], ds[q], dt[top])
+                    x, y, z = zy - yz, xz - zx, yx - xy
+                    weight = weights[i] * weights[j] * weights[k]
+                    curl_squared += weight * inverse * (x * x + y * y + z * z)
+                    r, s, t = to_fluxes(c, u[p], u[slot + p], u[top])
+                    crossing = (1 / spacing[i]) * abs(r) + (1 / spacing[j]) * abs(s)
+                    rate = max(rate, inverse * (crossing + (1 / spacing[k]) * abs(t)))
+        result = vectors(out) + 2 * batch
+        result[0], result[1] = curl_squared, rate

@@ -1,0 +1,1 @@
+"""Readers, conversion to hexahedra, quality, generators and partitioning."""

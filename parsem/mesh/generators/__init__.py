@@ -1,0 +1,1 @@
+"""All-hexahedral meshes of simple shapes."""

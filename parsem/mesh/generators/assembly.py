@@ -1,0 +1,49 @@
+"""Joining loose elements into a mesh, and putting it in its place."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from parsem.arrays import Floats, Integers
+from parsem.mesh.hexmesh import INTERIOR, HexMesh
+from parsem.mesh.quality import check_not_tangled
+from parsem.mesh.topology import outer_faces
+from parsem.polynomials import lobatto
+
+
+def subdivide(edges: Floats, order: int) -> Floats:
+    """(interval, node) the Lobatto nodes between successive edges."""
+    fraction = (lobatto(order + 1)[0] + 1) / 2
+    return edges[:-1, None] * (1 - fraction) + edges[1:, None] * fraction
+
+
+def join(geometry: Floats, face_labels: Sequence[int] | Integers, names: Sequence[str]) -> HexMesh:
+    """Join right-handed elements wherever their corners coincide.
+
+    `face_labels`, shaped (6,) or (element, 6), is the label a face gets if it is on the outside.
+    """
+    check_not_tangled(geometry)
+    last = geometry.shape[1] - 1
+    points = geometry[:, ::last, ::last, ::last]
+    shortest = min(np.linalg.norm(np.diff(points, axis=a), axis=-1).min() for a in (1, 2, 3))
+    pairs = KDTree(points.reshape(-1, 3)).query_pairs(1e-4 * shortest, output_type="ndarray")
+    count = 8 * len(geometry)
+    graph = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
+    corners = connected_components(graph, directed=False)[1].reshape(-1, 2, 2, 2).astype(np.int64)
+    labels = np.where(outer_faces(corners), face_labels, INTERIOR).astype(np.int32)
+    return HexMesh(corners, geometry, labels, tuple(names))
+
+
+def place(mesh: HexMesh, origin: Sequence[float], direction: Sequence[float]) -> HexMesh:
+    """Turn the mesh the shortest way so that +z points along `direction`, then move it."""
+    unit = np.asarray(direction) / np.linalg.norm(direction)
+    axis = np.cross([0, 0, 1], unit)
+    sine = np.linalg.norm(axis)
+    axis = axis / sine if sine > 0 else np.array([1.0, 0, 0])
+    turn = Rotation.from_rotvec(np.arctan2(sine, unit[2]) * axis).as_matrix()
+    return replace(mesh, geometry=mesh.geometry @ turn.T + np.asarray(origin))

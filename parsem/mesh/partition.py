@@ -1,0 +1,66 @@
+"""Dividing the elements among the ranks, with METIS."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from parsem.arrays import Integers
+from parsem.errors import InputError
+from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.topology import element_graph, number_entities
+
+
+@dataclass(frozen=True)
+class MeshPart:
+    """One rank's elements, and what it must know about how they meet the others."""
+
+    mesh: HexMesh
+    elements: Integers
+    """Their numbers in the whole mesh."""
+    entities: Integers
+    """(element, 3, 3, 3) the numbers of their vertices, edges and faces in the whole mesh."""
+    owners: Integers
+    """(element, 3, 3, 3) the rank that owns each of those."""
+    total_elements: int
+    fingerprint: str
+    """That of the whole mesh."""
+
+
+def assign_ranks(graph: sparse.csr_matrix, order: Integers, count: int) -> Integers:
+    """A rank for each element, such that no rank is left without one."""
+    ranks = np.zeros(len(order), dtype=np.int64)
+    if count > 1 and graph.nnz:
+        import pymetis
+
+        adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+        ranks = np.asarray(pymetis.part_graph(count, adjacency).vertex_part, dtype=np.int64)
+    if not np.bincount(ranks, minlength=count).all():  # METIS does this with very few elements
+        ranks[order] = np.arange(len(order)) * count // len(order)
+    return ranks
+
+
+def check_rank_count(mesh: HexMesh, count: int) -> None:
+    if count > len(mesh):
+        raise InputError(
+            f"{count} ranks is more than the mesh's {len(mesh)} elements. Use fewer ranks."
+        )
+
+
+def split(mesh: HexMesh, count: int) -> Iterator[MeshPart]:
+    """The parts for ranks 0 to count - 1, made one at a time."""
+    entities = number_entities(mesh.corners)
+    faces = entities.reshape(-1, 27)[:, [12, 14, 10, 16, 4, 22]]
+    graph = element_graph(faces)
+    # Neighbours in the mesh become neighbours in memory.
+    order = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.int64)
+    ranks = assign_ranks(graph, order, count)
+    owners = np.full(entities.max() + 1, count)
+    np.minimum.at(owners, entities.ravel(), np.repeat(ranks, 27))
+    by_rank = order[np.argsort(ranks[order], kind="stable")]
+    fingerprint = mesh.fingerprint()
+    for mine in np.split(by_rank, np.cumsum(np.bincount(ranks))[:-1]):
+        piece = HexMesh(mesh.corners[mine], mesh.geometry[mine], mesh.labels[mine], mesh.names)
+        yield MeshPart(piece, mine, entities[mine], owners[entities[mine]], len(mesh), fingerprint)

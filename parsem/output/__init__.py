@@ -1,0 +1,1 @@
+"""Observers of the time loop, and the folder that they write to."""

@@ -1,0 +1,102 @@
+"""The results folder: what a run may replace there, and where it continues from.
+
+`plan` only looks, so that bad input leaves the folder as it was. Neither function is collective.
+"""
+
+import shutil
+import uuid
+from dataclasses import dataclass
+from itertools import count, takewhile
+from pathlib import Path
+
+from parsem.errors import InputError
+from parsem.files import writing
+from parsem.output import checkpoints, history, summary
+from parsem.output.checkpoint_file import read_heading
+from parsem.output.checkpoints import list_checkpoints
+
+
+@dataclass(frozen=True)
+class Plan:
+    folder: Path
+    run: str
+    """An identity that a run keeps through all its restarts."""
+    overwrite: bool
+    checkpoint: Path | None = None
+    step: int = 0
+    time: float = 0.0
+    continues_here: bool = False
+    """Whether the results in the folder are this run's own."""
+
+
+def _results_in(folder: Path) -> list[Path]:
+    files = [folder / history.NAME, folder / summary.NAME]
+    return [*(path for path in files if path.exists()), *list_checkpoints(folder).values()]
+
+
+def _newest_checkpoint(folder: Path) -> Path:
+    if found := list_checkpoints(folder):
+        return found[max(found)]
+    raise InputError(f"there is no checkpoint to restart from in {folder / checkpoints.FOLDER}.")
+
+
+def plan(folder: Path, restart: Path | bool, overwrite: bool) -> Plan:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"the output folder {folder} is a file. Choose another with --output.")
+    if restart is False:
+        result = Plan(folder, uuid.uuid4().hex, overwrite)
+    else:
+        checkpoint = _newest_checkpoint(folder) if restart is True else restart
+        run, step, time = read_heading(checkpoint)
+        inside = checkpoint.resolve().parent == (folder / checkpoints.FOLDER).resolve()
+        here = inside or summary.run_of(folder) == run
+        result = Plan(folder, run, overwrite, checkpoint, step, time, here)
+    if _results_in(folder) and not (overwrite or result.continues_here):
+        raise InputError(
+            f"{folder} holds the results of another run. Continue that run with --restart, "
+            "replace it with --overwrite, or choose another folder with --output."
+        )
+    return result
+
+
+def prepare(plan: Plan) -> None:
+    """Leave in the folder exactly the results up to the step that the run starts from."""
+    folder = plan.folder
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for leftover in (folder / checkpoints.FOLDER).glob("step-*.h5.partial"):
+            leftover.unlink()
+        if plan.continues_here:
+            _set_aside_later_results(plan)
+            _keep_history(folder, plan)
+            return
+        for path in _results_in(folder):
+            path.unlink()
+        if plan.checkpoint and summary.run_of(source := plan.checkpoint.resolve().parents[1]) == plan.run:
+            _keep_history(source, plan)
+
+
+def _set_aside_later_results(plan: Plan) -> None:
+    """Going back to an older checkpoint must not destroy what came after it."""
+    later = [path for step, path in list_checkpoints(plan.folder).items() if step > plan.step]
+    if later and not plan.overwrite:
+        names = (plan.folder / f"superseded-{number}" for number in count(1))
+        aside = next(path for path in names if not path.exists())
+        (aside / checkpoints.FOLDER).mkdir(parents=True)
+        for path in _results_in(plan.folder):
+            if path in later:
+                path.rename(aside / checkpoints.FOLDER / path.name)
+            elif path.parent == plan.folder:
+                shutil.copy2(path, aside)
+    for path in later:
+        path.unlink(missing_ok=True)
+
+
+def _keep_history(source: Path, plan: Plan) -> None:
+    path = source / history.NAME
+    if columns := history.columns_of(path):
+        rows = takewhile(lambda row: float(row["step"]) <= plan.step, history.complete_rows(path))
+        try:
+            history.rewrite(plan.folder / history.NAME, columns, rows)
+        except (KeyError, ValueError) as error:
+            raise InputError(f"{path} is not as parsem wrote it. Move it away to restart.") from error

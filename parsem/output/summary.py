@@ -1,0 +1,75 @@
+"""summary.json: how the run went, and exactly what was run."""
+
+import json
+import platform
+import time
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from parsem.files import written_atomically
+from parsem.flow.flow import Flow
+from parsem.output.observer import Observer, Status
+from parsem.parallel.collective import from_root
+from parsem.version import __version__
+
+NAME = "summary.json"
+
+
+def versions() -> dict[str, str]:
+    found = {"parsem": __version__, "python": platform.python_version()}
+    for name in ("numpy", "scipy", "numba", "mpi4py", "petsc4py", "h5py"):
+        found[name] = import_module(name).__version__
+    return found
+
+
+def run_of(results: Path) -> str | None:
+    """The identity of the run whose results these are."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return str(json.loads((results / NAME).read_bytes())["run"])
+    return None
+
+
+class Summary(Observer):
+    def __init__(self, results: Path, flow: Flow, run: str) -> None:
+        self._path, self._flow, self._run = results / NAME, flow, run
+        self._created = self._first_step_ended = self._last_step_ended = time.perf_counter()
+        self._steps_taken = 0
+        self._write(Status.RUNNING, "")
+
+    def after_step(self) -> None:
+        self._last_step_ended = time.perf_counter()
+        self._steps_taken += 1
+        if self._steps_taken == 1:
+            self._first_step_ended = self._last_step_ended
+
+    def finish(self, status: Status, message: str) -> None:
+        self._write(status, message)
+
+    def _seconds_per_step(self) -> float | None:
+        """Without the first step where possible, since that may compile kernels."""
+        if self._steps_taken > 1:
+            return (self._last_step_ended - self._first_step_ended) / (self._steps_taken - 1)
+        return self._last_step_ended - self._created if self._steps_taken else None
+
+    def _write(self, status: Status, message: str) -> None:
+        flow, space = self._flow, self._flow.space
+        summary: dict[str, Any] = {
+            "status": status,
+            **({"message": message} if message else {}),
+            "steps": flow.solution.step_count,
+            "time": flow.solution.time,
+            "seconds_per_step": self._seconds_per_step(),
+            "ranks": space.comm.size,
+            "elements": space.part.total_elements,
+            "run": self._run,
+            "versions": versions(),
+            "case": flow.settings.model_dump(exclude_none=True),
+        }
+
+        def write() -> None:
+            with written_atomically(self._path) as partial:
+                partial.write_text(json.dumps(summary, indent=2) + "\n")
+
+        from_root(space.comm, write)

@@ -1,0 +1,1 @@
+"""Exchange between ranks, collective errors and collective files."""

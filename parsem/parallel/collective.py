@@ -1,0 +1,63 @@
+"""Making all ranks agree: on an error, on a value, on a sum. Everything here is collective."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from parsem.arrays import Floats
+from parsem.errors import InputError, SolutionError
+
+Comm = MPI.Intracomm
+T = TypeVar("T")
+
+
+@contextmanager
+def shared_errors(comm: Comm) -> Iterator[None]:
+    """An InputError or SolutionError on any rank is raised on all. The block must not communicate."""
+    failure: Exception | None = None
+    try:
+        yield
+    except (InputError, SolutionError) as error:
+        failure = error
+    first = int(largest(comm, -comm.rank if failure else -comm.size))
+    if -first < comm.size:
+        shared = comm.bcast(failure, root=-first)
+        raise failure if comm.rank == -first and failure else shared
+
+
+def from_root(comm: Comm, function: Callable[[], T]) -> T:
+    """Call the function on rank 0 and give every rank its result, or its error."""
+    with shared_errors(comm):
+        result = function() if comm.rank == 0 else None
+    shared: T = comm.bcast(result)
+    return shared
+
+
+def deal(comm: Comm, items: Callable[[], Iterable[T]]) -> T:
+    """Rank 0 makes one item for each rank in turn, and sends it before it makes the next."""
+    if comm.rank > 0:
+        received: T = comm.recv(source=0)
+        return received
+    remaining = iter(items())
+    mine = next(remaining)
+    for rank, item in enumerate(remaining, start=1):
+        comm.send(item, dest=rank)
+    return mine
+
+
+def _reduce(comm: Comm, values: ArrayLike, operation: Any) -> Floats:
+    result = np.array(values, dtype=float)
+    comm.Allreduce(MPI.IN_PLACE, result, operation)
+    return result
+
+
+def total(comm: Comm, values: ArrayLike) -> Floats:
+    return _reduce(comm, values, MPI.SUM)
+
+
+def largest(comm: Comm, values: ArrayLike) -> Floats:
+    return _reduce(comm, values, MPI.MAX)

@@ -1,0 +1,1 @@
+"""The spectral element discretisation: numbering, geometry, spaces and operators."""

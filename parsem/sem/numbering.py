@@ -1,0 +1,77 @@
+"""Numbering the nodes of a continuous space on one rank's elements.
+
+A node is named by the vertex, edge, face or element that it lies in, and by its place there.
+The place is counted from the entity's lowest vertex, so every element that shares the entity
+finds the same name, however the element is turned.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from parsem.arrays import Floats, Integers
+from parsem.mesh.partition import MeshPart
+from parsem.mesh.topology import entity_corners
+from parsem.parallel.collective import Comm
+from parsem.parallel.gather_scatter import GatherScatter
+from parsem.sem.batches import from_lanes, numbers_to_lanes
+
+
+def _places_within(vertices: Integers, inner: int) -> Integers:
+    """The places of an entity's inner nodes, given its vertices (element, 2, ...)."""
+    line = np.arange(inner)
+    if vertices.ndim == 1:
+        return np.zeros(len(vertices), dtype=np.int64)
+    if vertices.ndim == 2:
+        return np.where(vertices[:, :1] < vertices[:, 1:], line, line[::-1])
+    if vertices.ndim == 4:
+        return np.broadcast_to(np.arange(inner**3), (len(vertices), inner**3))
+    row, column = np.divmod(vertices.reshape(-1, 4).argmin(axis=1), 2)
+    down = np.where(row[:, None], line[::-1], line)[:, :, None]
+    across = np.where(column[:, None], line[::-1], line)[:, None, :]
+    each = np.arange(len(vertices))
+    across_first = vertices[each, row, 1 - column] < vertices[each, 1 - row, column]
+    return np.where(across_first[:, None, None], down * inner + across, across * inner + down)
+
+
+def _node_keys(part: MeshPart, order: int) -> Integers:
+    inner = order - 1
+    spans = slice(0, 1), slice(1, order), slice(order, order + 1)
+    keys = np.empty((len(part.mesh), *[order + 1] * 3), dtype=np.int64)
+    for place in product((0, 1, 2) if inner else (0, 2), repeat=3):
+        block = keys[(slice(None), *(spans[p] for p in place))]
+        within = _places_within(entity_corners(part.mesh.corners, place), inner)
+        entity = part.entities[(slice(None), *place)]
+        block[...] = entity[:, None, None, None] * order**3 + within.reshape(block.shape)
+    return keys
+
+
+class Numbering:
+    """The continuous polynomials of one order. Making one is collective."""
+
+    def __init__(self, comm: Comm, part: MeshPart, order: int) -> None:
+        self.order, self.element_count = order, len(part.mesh)
+        lane_keys = numbers_to_lanes(_node_keys(part, order))
+        keys, first_use, inverse = np.unique(lane_keys, return_index=True, return_inverse=True)
+        entities, where = np.unique(part.entities, return_index=True)
+        owners = part.owners.ravel()[where[np.searchsorted(entities, keys // order**3)]]
+        # In order of first use, so that the kernels walk through memory.
+        sequence = np.lexsort((first_use, owners != comm.rank))
+        self.exchange = GatherScatter(comm, keys[sequence], owners[sequence])
+        self.size, self.owned = self.exchange.size, self.exchange.owned
+        self.lanes = np.argsort(sequence).astype(np.int32)[inverse].reshape(lane_keys.shape)
+        self.nodes: Integers = from_lanes(self.lanes, self.element_count).reshape(
+            -1, *[order + 1] * 3
+        )
+        """(element, k, j, i)"""
+
+    def add_up(self, values: Floats) -> Floats:
+        """The sum at each node of this rank's element values (element, k, j, i)."""
+        return np.bincount(self.nodes.ravel(), values.ravel(), self.size).astype(float)
+
+    def from_elements(self, values: Floats) -> Floats:
+        """The nodal field of a continuous element array. Collective."""
+        field = np.empty((self.size, *values.shape[4:]))
+        field[self.nodes] = values
+        self.exchange.copy_to_ghosts(field)
+        return field

@@ -1,0 +1,114 @@
+"""The PN-PN-2 spaces on one rank's elements, and the operators between them.
+
+A *velocity* is an array (node, 3), continuous, on Lobatto nodes of order N. A *load* has the
+same shape but holds integrals against the basis, over this rank's elements only until it is
+assembled. A *pressure* is a flat array of discontinuous polynomials of order N - 2 on Gauss
+points, whose layout is private to this package.
+"""
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.kernels.contraction import Matrix
+from parsem.kernels.convection import add_convection
+from parsem.kernels.divergence import add_divergence_transpose, divergence
+from parsem.kernels.lanes import aligned_zeros
+from parsem.kernels.measures import measure_elements
+from parsem.kernels.nodal import weighted_square
+from parsem.kernels.stiffness import add_stiffness
+from parsem.kernels.workspace import workspace
+from parsem.mesh.partition import MeshPart
+from parsem.parallel.collective import Comm, shared_errors, total
+from parsem.polynomials import differentiation, gauss, interpolation, lobatto, resample
+from parsem.sem.batches import from_lanes, lane_zeros, to_lanes
+from parsem.sem.geometry import Geometry
+from parsem.sem.numbering import Numbering
+
+
+def divergence_matrices(order: int) -> tuple[Floats, Floats]:
+    """∫ q v and ∫ q v′ for the 1-D pressure basis q and velocity basis v. Both are exact."""
+    nodes, weights = lobatto(order + 1)
+    mass = interpolation(gauss(order - 1)[0], nodes).T * weights
+    return mass, mass @ differentiation(nodes)
+
+
+class Space:
+    """Making one is collective. The operators are local: they do not exchange."""
+
+    def __init__(self, comm: Comm, part: MeshPart, order: int) -> None:
+        self.comm, self.part, self.order = comm, part, order
+        self.element_count = len(part.mesh)
+        self.numbering = Numbering(comm, part, order)
+        self.exchange = self.numbering.exchange
+
+        nodes, self._weights = lobatto(order + 1)
+        self._spacing = np.gradient(nodes)
+        derivative = differentiation(nodes)
+        fine_points, fine_weights = gauss(3 * (order + 1) // 2)
+        refine = interpolation(nodes, fine_points)
+        mass, slope = divergence_matrices(order)
+        self._derivative = Matrix(derivative), Matrix(derivative.T)
+        self._divergence = Matrix(mass), Matrix(slope)
+        self._gradient = Matrix(mass.T), Matrix(slope.T)
+        self._fine = Matrix(refine), Matrix(refine @ derivative), Matrix(refine.T * fine_weights)
+        self.work = workspace(len(fine_points))
+        self._measures = lane_zeros(self.element_count, 2)
+        self.pressure_size = lane_zeros(self.element_count, (order - 1) ** 3).size
+        self.move_to(self.numbering.from_elements(resample(part.mesh.geometry, order)))
+
+    def move_to(self, points: Floats) -> None:
+        """Compute the geometry for nodes at these places (node, 3). Collective."""
+        with shared_errors(self.comm):
+            self.geometry = Geometry(self.numbering, points)
+        self.points, self.partial_mass = points, self.geometry.partial_mass
+        self.mass = self.exchange.assemble(self.partial_mass.copy())
+        self.volume = float(total(self.comm, self.partial_mass.sum()))
+
+    def zero_velocity(self) -> Floats:
+        return aligned_zeros(self.numbering.size, 3)
+
+    def zero_pressure(self) -> Floats:
+        return aligned_zeros(self.pressure_size)
+
+    def pressure_from_elements(self, values: Floats) -> Floats:
+        return to_lanes(values).reshape(-1)
+
+    def pressure_to_elements(self, pressure: Floats) -> Floats:
+        """(element, k, j, i)"""
+        lanes = pressure.reshape(len(self._measures), *[self.order - 1] * 3, -1)
+        return from_lanes(lanes, self.element_count)
+
+    def unit_pressure(self) -> Floats:
+        return self.pressure_from_elements(np.ones((self.element_count, (self.order - 1) ** 3)))
+
+    def add_stiffness(self, scale: float, velocity: Floats, load: Floats) -> None:
+        """load += scale ∫ ∇v : ∇u"""
+        metric, nodes = self.geometry.metric, self.numbering.lanes
+        add_stiffness(*self._derivative, nodes, metric, scale, velocity, load, self.work)
+
+    def add_convection(self, velocity: Floats, load: Floats) -> None:
+        """load += ∫ v · (u·∇)u"""
+        add_convection(*self._fine, *self._mapping(), velocity, load, self.work)
+
+    def divergence(self, velocity: Floats, out: Floats) -> None:
+        """out = D u = ∫ q ∇·u"""
+        divergence(*self._divergence, *self._mapping(), velocity, out, self.work)
+
+    def add_divergence_transpose(self, pressure: Floats, load: Floats) -> None:
+        """load += Dᵀ p = ∫ p ∇·v"""
+        add_divergence_transpose(*self._gradient, *self._mapping(), pressure, load, self.work)
+
+    def _mapping(self) -> tuple[np.ndarray, Floats]:
+        return self.numbering.lanes, self.geometry.cofactors
+
+    def partial_square(self, velocity: Floats) -> float:
+        """∫ |u|² over this rank's elements."""
+        return float(weighted_square(self.partial_mass, velocity))
+
+    def measure(self, velocity: Floats) -> tuple[Floats, Floats]:
+        """For each element, ∫ |curl u|² and the CFL number per unit of time step."""
+        rule = self._derivative[0], self._weights, self._spacing
+        fields = self.geometry.inverse_jacobian, velocity, self._measures
+        measure_elements(*rule, *self._mapping(), *fields, self.work)
+        curl_squared, rate = from_lanes(self._measures, self.element_count).T
+        return curl_squared, rate

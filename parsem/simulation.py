@@ -1,0 +1,128 @@
+"""Builds the parts of a run from a case, and runs the time loop."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from mpi4py import MPI
+
+from parsem.arrays import Floats
+from parsem.case.loading import Case
+from parsem.errors import InputError, SolutionError
+from parsem.flow.clock import SLACK
+from parsem.flow.flow import Flow
+from parsem.mesh.partition import MeshPart, check_rank_count, split
+from parsem.output import folder
+from parsem.output.checkpoint_file import load_checkpoint
+from parsem.output.checkpoints import Checkpoints, list_checkpoints
+from parsem.output.history import History
+from parsem.output.observer import Observer, Status
+from parsem.output.summary import Summary
+from parsem.parallel.collective import Comm, deal, from_root, shared_errors
+from parsem.parallel.element_file import check_parallel_hdf5
+from parsem.sem.space import Space
+
+
+def _my_part(case: Case, comm: Comm) -> MeshPart:
+    with shared_errors(comm):
+        if comm.rank == 0:
+            mesh = case.mesh()
+            check_rank_count(mesh, comm.size)
+    return deal(comm, lambda: split(mesh, comm.size))
+
+
+class Simulation:
+    """A run of a case. All ranks of `comm` must make it, and call its methods, together.
+
+    `output` is the results folder, by default beside the case and named after it. `restart` is a
+    checkpoint, or True for the newest in that folder. `overwrite` allows replacing earlier results.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        output: str | os.PathLike[str] | None = None,
+        *,
+        restart: str | os.PathLike[str] | bool = False,
+        overwrite: bool = False,
+        comm: Comm | None = None,
+    ) -> None:
+        self._comm = comm = MPI.COMM_WORLD if comm is None else comm
+        self.output = Path(case.path.with_suffix("") if output is None else output)
+        start = restart if isinstance(restart, bool) else Path(restart)
+        check_parallel_hdf5(comm)
+        plan = from_root(comm, lambda: folder.plan(self.output, start, overwrite))
+        if plan.time > case.settings.time.end + SLACK * case.settings.time.step:
+            raise InputError(
+                f"the checkpoint {plan.checkpoint} is at t = {plan.time:.6g} s, which is past "
+                f"time.end = {case.settings.time.end:.6g} s."
+            )
+
+        space = Space(comm, _my_part(case, comm), case.settings.mesh.order)
+        self._flow = flow = Flow(case.settings, space)
+        if plan.checkpoint:
+            load_checkpoint(plan.checkpoint, flow)
+        else:
+            flow.start()
+
+        self._failure: SolutionError | None = None
+        self._observers: list[Observer] = []
+        if not flow.finished:
+            from_root(comm, lambda: folder.prepare(plan))
+            history = History(self.output, flow)
+            checkpoints = Checkpoints(self.output, flow, plan.run, history.sync)
+            self._observers = [history, checkpoints, Summary(self.output, flow, plan.run)]
+
+    @property
+    def time(self) -> float:
+        return self._flow.solution.time
+
+    @property
+    def finished(self) -> bool:
+        return self._flow.finished
+
+    @property
+    def measures(self) -> dict[str, float]:
+        """The latest row of the history, by column name. Empty until a step is taken."""
+        return dict(self._flow.measures)
+
+    @property
+    def points(self) -> Floats:
+        """(node, 3) the velocity nodes that this rank owns. Each node has one owner."""
+        space = self._flow.space
+        return space.points[: space.numbering.owned].copy()
+
+    @property
+    def velocity(self) -> Floats:
+        """(node, 3) the velocity at `points`."""
+        return self._flow.solution.velocity[: self._flow.space.numbering.owned].copy()
+
+    def step(self) -> None:
+        """Take one time step and write its results. The last step also completes the folder."""
+        if self._failure:
+            raise self._failure
+        if self.finished:
+            raise InputError("the run has reached time.end, so there is no step to take.")
+        try:
+            self._flow.advance()
+        except SolutionError as error:
+            self._finish(Status.FAILED, str(error))
+            kept = from_root(self._comm, lambda: list(list_checkpoints(self.output).values()))
+            note = f" The last good checkpoint is {kept[-1]}." if kept else ""
+            self._failure = SolutionError(f"{error}{note}")
+            raise self._failure from None
+        for observer in self._observers:
+            observer.after_step()
+        if self.finished:
+            self._finish(Status.DONE, "")
+
+    def run(self, callback: Callable[["Simulation"], object] | None = None) -> None:
+        """Step to the end, calling `callback(self)` after each step."""
+        while not self.finished:
+            self.step()
+            if callback:
+                callback(self)
+
+    def _finish(self, status: Status, message: str) -> None:
+        for observer in self._observers:
+            observer.finish(status, message)

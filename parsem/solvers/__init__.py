@@ -1,0 +1,1 @@
+"""Linear solvers: PETSc KSP over shell matrices, their preconditioners, and projection."""
