@@ -57,7 +57,9 @@ class StoredFormat:
         with h5py.File(path, "r", locking=False) as file:
             found = file["format"][()].decode() if "format" in file else "some other HDF5 file"
             if found != self.name:
-                raise InputError(f"{path} is not a {self.name}: it is {'a ' * ('format' in file)}{found}.")
+                raise InputError(
+                    f"{path} is not a {self.name}: it is {'a ' * ('format' in file)}{found}."
+                )
             if (version := int(file["format_version"][()])) > self.version:
                 raise InputError(
                     f"{path} has format version {version}, and this parsem reads up to "

@@ -23,20 +23,21 @@ PathName = str | os.PathLike[str]
 class Case:
     """Validated settings. The mesh is read only when it is asked for, by the rank that asks."""
 
-    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
-        self.path = path
-        try:
-            packed = is_packed(path)
-            original, self._stored = read_packed_settings(path) if packed else (_toml(path), {})
-        except OSError as error:
-            raise InputError(f"case file {path}: {error.strerror}.") from error
-        self._tree = with_overrides(original, overrides)
+    def __init__(
+        self,
+        path: Path,
+        tree: Tree,
+        stored_files: Mapping[str, bytes] | None = None,
+        stored_mesh: bool = False,
+    ) -> None:
+        """Files that the tree names are relative to `path`, unless they are stored in it."""
+        self.path, self._tree = path, tree
+        self._stored, self._mesh_is_stored = stored_files or {}, stored_mesh
         self._files: dict[str, bytes] = {}
         try:
-            self.settings = Settings.model_validate(self._tree, context=self._file_content)
+            self.settings = Settings.model_validate(tree, context=self._file_content)
         except ValidationError as error:
             raise InputError(f"{path}: {explain(error)}") from error
-        self._mesh_is_stored = packed and _mesh_source(original) == _mesh_source(self._tree)
 
     def _file_content(self, name: str) -> bytes:
         path = self.path.parent / name
@@ -93,13 +94,20 @@ def _toml(path: Path) -> Tree:
 
 def _mesh_source(tree: Tree) -> tuple[Any, ...]:
     """The keys that decide the mesh. A generated one is curved to suit the order."""
-    mesh = tree["mesh"]
+    mesh = tree["mesh"] if isinstance(tree["mesh"], dict) else {}
     return (mesh["generate"], mesh.get("order")) if "generate" in mesh else (mesh.get("file"),)
 
 
 def load_case(path: PathName, overrides: Mapping[str, Any] | None = None) -> Case:
     """Read a TOML or HDF5 case. `overrides` maps dotted keys, such as "time.end", to values."""
-    return Case(Path(path), overrides or {})
+    path = Path(path)
+    try:
+        packed = is_packed(path)
+        original, files = read_packed_settings(path) if packed else (_toml(path), {})
+    except OSError as error:
+        raise InputError(f"case file {path}: {error.strerror}.") from error
+    tree = with_overrides(original, overrides or {})
+    return Case(path, tree, files, packed and _mesh_source(original) == _mesh_source(tree))
 
 
 def build_case(

@@ -21,7 +21,9 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         # TOML has no ".5" or "5.", but people do.
-        return key, float(value) if re.fullmatch(r"[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?", value) else value
+        return key, float(value) if re.fullmatch(
+            r"[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?", value
+        ) else value
 
 
 def _split_key(key: str) -> list[str]:

@@ -17,8 +17,8 @@ from parsem.mesh.hexmesh import HexMesh
 
 class Shape(Section):
     shape: str
-    origin: Annotated[list[Position], THREE] = [0.0, 0.0, 0.0]
-    direction: Annotated[list[Number], THREE] = [0.0, 0.0, 1.0]
+    origin: Annotated[list[Position], THREE] = Field([0.0, 0.0, 0.0])
+    direction: Annotated[list[Number], THREE] = Field([0.0, 0.0, 1.0])
 
     @model_validator(mode="after")
     def _direction_has_a_length(self) -> Self:

@@ -33,6 +33,7 @@ class Signal:
     def __call__(self, time: float | Floats, points: Floats | None = None) -> Floats:
         """Values at one time and points (point, 3), or at many times."""
         shape = np.shape(time) if points is None else points.shape[:-1]
+        values: Any
         if isinstance(self.source, Formula):
             place = {} if points is None else dict(zip("xyz", points.T, strict=True))
             values = self.source(t=time % self.period if self.period else time, **place)

@@ -60,6 +60,8 @@ def _end_all_ranks(status: int) -> int:
 def main(arguments: list[str] | None = None) -> int:
     # The ranks are the parallelism. This must come before NumPy is loaded.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    if launcher_rank() is not None:
+        os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # Debian's h5py knows only of mpirun
     try:
         _dispatch(sys.argv[1:] if arguments is None else arguments)
     except InputError as error:

@@ -52,7 +52,9 @@ def parse(arguments: list[str], commands: Mapping[str, str]) -> argparse.Namespa
     parser.add_argument("--version", action="version", version=f"parsem {__version__}")
     ours, theirs = _take_petsc_options(arguments)
     if ours[:1] and re.fullmatch(r"[a-z]+", ours[0]) and not Path(ours[0]).exists():
-        raise InputError(f"'{ours[0]}' is no case file or command. {nearest_match(ours[0], commands)}")
+        raise InputError(
+            f"'{ours[0]}' is no case file or command. {nearest_match(ours[0], commands)}"
+        )
     options = parser.parse_args(ours)
     options.petsc = theirs
     return options
@@ -62,7 +64,7 @@ def execute(options: argparse.Namespace) -> None:
     import petsc4py
     from mpi4py import MPI
 
-    petsc4py.init(["parsem", *options.petsc])
+    petsc4py.init(["parsem", "-no_signal_handler", *options.petsc])
 
     from parsem.case.loading import load_case
     from parsem.cli.progress import reporting

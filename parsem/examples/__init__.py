@@ -24,7 +24,9 @@ def write_example(name: str, folder: Path) -> Path:
     with writing(folder):
         for target, content in files.items():
             if target.exists() and target.read_bytes() != content:
-                raise InputError(f"{target} exists and differs from the example. Choose another folder.")
+                raise InputError(
+                    f"{target} exists and differs from the example. Choose another folder."
+                )
         folder.mkdir(parents=True, exist_ok=True)
         for target, content in files.items():
             target.write_bytes(content)

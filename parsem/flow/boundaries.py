@@ -29,7 +29,7 @@ class Boundaries:
     def __init__(self, space: Space, conditions: Mapping[str, Condition]) -> None:
         self.space, self.conditions = space, conditions
         self.surfaces = {name: Surface(space, name) for name in conditions}
-        walls, given, planes = map(self._of_kind, (Wall, GivenVelocity, Symmetry))
+        walls, given, planes = (self._of_kind(k) for k in (Wall, GivenVelocity, Symmetry))
         self.constraints = Constraints(space, held=walls + given, planes=planes)
 
         off_wall, sharers = count_at_nodes(space, walls) == 0, count_at_nodes(space, given)

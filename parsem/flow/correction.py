@@ -14,13 +14,12 @@ which saves one response and keeps a level of 100 mmHg out of the rounding.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from parsem.arrays import Floats
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.openings import Equation
 from parsem.parallel.collective import total
-from parsem.sem.surface import stack_rows
+from parsem.sem.surface import sparse_row, stack_rows
 from parsem.solvers.pressure import PressureSolver
 
 
@@ -44,7 +43,7 @@ class Correction:
             push = self.solver.accelerate(fluxes[k].toarray().reshape(-1, 3))
             pushed[:, k] = total(space.comm, fluxes @ push.reshape(-1))
             space.divergence(push, self._divergence)
-            sources.append(sparse.csr_matrix(self._divergence))
+            sources.append(sparse_row(self._divergence))
         self._sources = stack_rows(sources, space.pressure_size)
         """Row j gives the outflow through opening j that the impulse φ causes."""
         self._unit_outflows = total(space.comm, self._sources @ self._unit)
@@ -73,7 +72,9 @@ class Correction:
         """load += Dᵀ p − Σ Pₖ Φₖ, for a field p that is counted from the last of the Pₖ."""
         self._space.add_divergence_transpose(pressure, load)
         if len(openings) > 1:
-            load.reshape(-1)[self._opening_entries] -= self._opening_loads @ (openings - openings[-1])
+            load.reshape(-1)[self._opening_entries] -= self._opening_loads @ (
+                openings - openings[-1]
+            )
 
     def apply(
         self,

@@ -2,6 +2,7 @@
 
 import json
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from parsem.flow.split import SplitStep
 from parsem.flow.stability import DOUBTFUL, HOPELESS, HotSpot, find_hot_spot
 from parsem.parallel.collective import largest, total
 from parsem.sem.space import Space
-from parsem.sem.surface import stack_rows
 from parsem.state import Saver, Source
 
-# With no earlier levels, the first step is of order 1 and knows no pressure. Taking it in these
-# growing parts makes the error of that start some thousand times smaller.
+# With no earlier levels, the first step is of order 1. Taking it in these growing parts makes its
+# error some thousand times smaller.
 STARTING_PARTS = (1 / 64, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)
+# The first part is rehearsed, only to find the pressure that belongs to the initial velocity.
+REHEARSALS = 2
 TIGHTEST_TOLERANCE = 1e-14
 
 
@@ -36,8 +38,6 @@ class Flow:
         self.solution = Solution(space, settings.time.order, len(boundaries.openings))
         self._scheme = SplitStep(settings, boundaries, self.solution)
         self._solvers = self._scheme.helmholtz.krylov, self._scheme.correction.solver.krylov
-        rows = [boundaries.surfaces[name].mean_pressure() for name in boundaries.permeable]
-        self._mean_pressures = stack_rows(rows, space.pressure_size)
         self.measures: dict[str, float] = {}
         """The latest row of the history."""
         self.doubt: HotSpot | None = None
@@ -75,16 +75,20 @@ class Flow:
         tolerances = [max(tolerance * part, TIGHTEST_TOLERANCE) for part in STARTING_PARTS]
         self._scheme.make_admissible(tolerances[0])
         ends = time - step * (1 - np.cumsum(STARTING_PARTS))
+        initial = solution.velocity.copy()
+        for _ in range(REHEARSALS):
+            self._scheme.advance(STARTING_PARTS[0] * step, float(ends[0]), tolerances[0])
+            solution.begin_with(initial)
         for part, end, part_tolerance in zip(STARTING_PARTS, ends, tolerances, strict=True):
             self._scheme.advance(part * step, float(end), part_tolerance)
 
     def _measure(self, step: float) -> None:
         space, solution, boundaries = self.space, self.solution, self.boundaries
         curl_squared, rates = space.measure(solution.velocity)
-        partial = [
+        partial: list[Any] = [
             [space.partial_square(solution.velocity), curl_squared.sum()],
             -boundaries.partial_outflows(solution.velocity),
-            self._mean_pressures @ solution.pressures[0],
+            self._scheme.sections.partial_means(solution.velocity, solution.pressures[0]),
         ]
         sums = total(space.comm, np.concatenate(partial))
         inflows, pressures = sums[2:].reshape(2, -1)
@@ -147,4 +151,4 @@ class Flow:
             self._scheme.correction.solver.load(source)
             self._scheme.resume()
         else:
-            self.solution.forget_past()
+            self.solution.begin_with(self.solution.velocity)

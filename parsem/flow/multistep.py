@@ -47,8 +47,8 @@ class Levels:
         self._count = min(self._count + 1, len(self._store))
         return self[0]
 
-    def clear(self) -> None:
-        self._count = 0
+    def keep_newest(self) -> None:
+        self._count = min(self._count, 1)
 
     def combine(self, weights: Floats, out: Floats) -> Floats:
         """out = Σ weights[age] self[age], in one pass over memory."""

@@ -28,12 +28,11 @@ class Solution:
         """What to add to `pressures[0]` for the physical pressure."""
         return float(self.multipliers[0][-1:].sum())
 
-    def forget_past(self) -> None:
-        """Keep the newest velocity alone, as an initial condition."""
-        newest = self.velocity.copy()
+    def begin_with(self, velocity: Floats) -> None:
+        """Forget the past. The newest pressure, if there is one, stays as a first guess."""
         for levels in (self.velocities, self.pressures, self.multipliers):
-            levels.clear()
-        self.velocities.push()[:] = newest
+            levels.keep_newest()
+        self.velocity[:] = velocity
 
     def save(self, saver: Saver) -> None:
         space = self._space

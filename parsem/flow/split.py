@@ -17,6 +17,7 @@ from parsem.flow.boundaries import Boundaries
 from parsem.flow.correction import Correction
 from parsem.flow.multistep import Levels, backward_difference, extrapolation
 from parsem.flow.openings import Equation
+from parsem.flow.sections import SectionPressures
 from parsem.flow.solution import Solution
 from parsem.kernels.nodal import add_scaled_nodes
 from parsem.parallel.collective import total
@@ -31,6 +32,7 @@ class SplitStep:
         self._fluid, self._boundaries, self._solution = settings.fluid, boundaries, solution
         self.helmholtz = HelmholtzSolver(space, boundaries.constraints, settings.fluid.viscosity)
         self.correction = Correction(boundaries, settings.solver.tolerance)
+        self.sections = SectionPressures(boundaries, settings.fluid.viscosity)
         self._convection = Levels(solution.order, (space.numbering.size, 3))
         self._work, self._pressure = space.zero_velocity(), space.zero_pressure()
 
@@ -44,14 +46,15 @@ class SplitStep:
         # The momentum residual of the extrapolated velocity and pressure.
         self._convect(solution.velocity)
         self._convection.combine(-density * alpha, out=load)
-        solution.velocities.combine(beta - beta0 * alpha, out=self._work)
+        solution.velocities.combine(beta, out=self._work)
         add_scaled_nodes(density / step, self._space.partial_mass, self._work, load)
         self._add_body_force(time, load)
-        pressure, multipliers = self._extrapolated_pressures(steps)
-        self.correction.add_pressure_force(pressure, multipliers, load)
         guess = solution.velocities.combine(alpha, out=self._work)
         self._boundaries.impose(guess, time)
-        self.helmholtz.add_viscous_force(guess, load)
+        self.helmholtz.subtract_product(inertia, guess, load)
+        self.sections.note_residual(load)
+        pressure, multipliers = self._extrapolated_pressures(steps)
+        self.correction.add_pressure_force(pressure, multipliers, load)
 
         # Predict, then correct.
         change = self.helmholtz.solve(inertia, tolerance, speed_norm := self._norm(guess))
@@ -62,7 +65,9 @@ class SplitStep:
                 self._equations(time), multipliers, strict=True
             )
         ]
-        impulse, opening_impulses = self.correction.apply(velocity, equations, tolerance, speed_norm)
+        impulse, opening_impulses = self.correction.apply(
+            velocity, equations, tolerance, speed_norm
+        )
         np.add(pressure, inertia * impulse, out=solution.pressures.push())
         solution.multipliers.push()[:] = multipliers + inertia * opening_impulses
         solution.time, solution.steps = time, steps
@@ -76,7 +81,9 @@ class SplitStep:
         self._boundaries.impose(velocity, time)
         no_impulse = Equation(pressure=1.0, inflow=0.0, value=0.0)
         equations = [no_impulse if e.pressure else e for e in self._equations(time)]
-        self.correction.apply(velocity, equations, tolerance, self._norm(velocity), in_sequence=False)
+        self.correction.apply(
+            velocity, equations, tolerance, self._norm(velocity), in_sequence=False
+        )
 
     def resume(self) -> None:
         """Recompute what follows from the solution's earlier levels."""

@@ -28,7 +28,9 @@ def _addresses(context: Any, builder: Any, signature: Any, args: Any, width: int
     )
     first = builder.gep(nodes, [builder.mul(args[2], INT64(LANES))])
     numbers = (builder.load(builder.gep(first, [INT64(lane)])) for lane in range(LANES))
-    return [builder.gep(field, [builder.mul(builder.zext(n, INT64), INT64(width))]) for n in numbers]
+    return [
+        builder.gep(field, [builder.mul(builder.zext(n, INT64), INT64(width))]) for n in numbers
+    ]
 
 
 def _collect(builder: Any, addresses: list[Any]) -> Any:

@@ -50,7 +50,9 @@ def _label_faces(
 ) -> tuple[Integers, tuple[str, ...]]:
     outer = outer_faces(corners)
     quads = {
-        name: np.concatenate([block for block in blocks if block.shape[1] == 4] or [np.empty((0, 4), int)])
+        name: np.concatenate(
+            [block for block in blocks if block.shape[1] == 4] or [np.empty((0, 4), int)]
+        )
         for name, blocks in boundaries.items()
     }
     numbers = number_rows(np.concatenate([face_corners(corners)[outer], *quads.values()]))

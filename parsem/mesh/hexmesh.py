@@ -4,8 +4,6 @@ import hashlib
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from parsem.arrays import Floats, Integers
 
 INTERIOR = -1

@@ -55,7 +55,9 @@ def _reading(path: Path) -> Iterator[None]:
     except FileNotFoundError as error:
         raise InputError(f"there is no checkpoint {path}.") from error
     except (OSError, KeyError, ValueError, TypeError) as error:
-        raise InputError(f"the checkpoint {path} is damaged or is no checkpoint ({error}).") from error
+        raise InputError(
+            f"the checkpoint {path} is damaged or is no checkpoint ({error})."
+        ) from error
 
 
 def read_heading(path: Path) -> tuple[str, int, float]:
@@ -71,8 +73,7 @@ class _Reader:
 
     def read_shared(self, name: str) -> Any:
         with shared_errors(self._slabs.comm), _reading(self._path):
-            value = read_shared(self._file, name)
-        return value
+            return read_shared(self._file, name)
 
     def read_elements(self, name: str) -> Floats:
         with shared_errors(self._slabs.comm), _reading(self._path):
@@ -93,7 +94,9 @@ def load_checkpoint(path: Path, flow: Flow) -> None:
             raise InputError(
                 f"the checkpoint {path} has order {order}, but mesh.order is {space.order}."
             )
-        if not math.isclose(volume := reader.read_shared("mesh/volume"), space.volume, rel_tol=1e-9):
+        if not math.isclose(
+            volume := reader.read_shared("mesh/volume"), space.volume, rel_tol=1e-9
+        ):
             raise InputError(
                 f"the checkpoint {path} belongs to another mesh, of volume {volume:.9g} m^3. "
                 f"This one has {space.volume:.9g} m^3."

@@ -19,7 +19,9 @@ DEFAULT_WALL_SECONDS = 600
 
 def list_checkpoints(results: Path) -> dict[int, Path]:
     """By step, oldest first."""
-    names = {path: re.fullmatch(r"step-(\d+)\.h5", path.name) for path in (results / FOLDER).glob("*")}
+    names = {
+        path: re.fullmatch(r"step-(\d+)\.h5", path.name) for path in (results / FOLDER).glob("*")
+    }
     return dict(sorted((int(match[1]), path) for path, match in names.items() if match))
 
 
@@ -37,7 +39,9 @@ class Checkpoints(Observer):
             overdue = time.monotonic() > self._last_wall_time + DEFAULT_WALL_SECONDS
             return bool(flow.space.comm.bcast(overdue))
         slack = SLACK * flow.solution.steps[0]
-        before, now = (math.floor((t + slack) / interval) for t in (self._last_time, flow.solution.time))
+        before, now = (
+            math.floor((t + slack) / interval) for t in (self._last_time, flow.solution.time)
+        )
         return now > before
 
     def after_step(self) -> None:

@@ -72,7 +72,10 @@ def prepare(plan: Plan) -> None:
             return
         for path in _results_in(folder):
             path.unlink()
-        if plan.checkpoint and summary.run_of(source := plan.checkpoint.resolve().parents[1]) == plan.run:
+        if (
+            plan.checkpoint
+            and summary.run_of(source := plan.checkpoint.resolve().parents[1]) == plan.run
+        ):
             _keep_history(source, plan)
 
 
@@ -99,4 +102,6 @@ def _keep_history(source: Path, plan: Plan) -> None:
         try:
             history.rewrite(plan.folder / history.NAME, columns, rows)
         except (KeyError, ValueError) as error:
-            raise InputError(f"{path} is not as parsem wrote it. Move it away to restart.") from error
+            raise InputError(
+                f"{path} is not as parsem wrote it. Move it away to restart."
+            ) from error

@@ -29,7 +29,9 @@ def complete_rows(path: Path) -> Iterator[dict[str, str]]:
     with open(path, newline="", encoding="utf-8-sig") as file:
         lines = csv.reader(line for line in file if line.endswith("\n"))
         columns = [heading.removeprefix("'") for heading in next(lines, [])]
-        yield from (dict(zip(columns, row, strict=True)) for row in lines if len(row) == len(columns))
+        yield from (
+            dict(zip(columns, row, strict=True)) for row in lines if len(row) == len(columns)
+        )
 
 
 def rewrite(path: Path, columns: list[str], rows: Iterable[Mapping[str, str]]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from mpi4py import MPI
@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from parsem.arrays import Floats
 from parsem.errors import InputError, SolutionError
 
-Comm = MPI.Intracomm
+Comm: TypeAlias = MPI.Intracomm
 T = TypeVar("T")
 
 
 @contextmanager
 def shared_errors(comm: Comm) -> Iterator[None]:
-    """An InputError or SolutionError on any rank is raised on all. The block must not communicate."""
+    """Bad input or a failure on any rank is raised on all. The block must not communicate."""
     failure: Exception | None = None
     try:
         yield

@@ -34,6 +34,11 @@ def from_lanes(lanes: Any, elements: int) -> Any:
     return np.moveaxis(lanes, -1, 1).reshape(-1, *lanes.shape[1:-1])[:elements]
 
 
+def clear_spare_lanes(lanes: Floats, elements: int) -> None:
+    if used := elements % LANES:
+        lanes.reshape(elements // LANES + 1, -1, LANES)[-1, :, used:] = 0
+
+
 def numbers_to_lanes(numbers: Integers) -> Integers:
     """(element, ...) to (batch, point, lane). Spare lanes repeat the last element."""
     flat = numbers.reshape(len(numbers), -1)

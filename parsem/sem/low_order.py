@@ -26,21 +26,26 @@ def _stencils(coordinates: Floats) -> Floats:
         blocks = [(slice(None), *(slice(p, p + cells) for p in point)) for point in star]
         edges = np.stack([coordinates[b] - coordinates[blocks[0]] for b in blocks[1:]], axis=-2)
         gradients = DIFFERENCES.T @ adjugate_rows(edges)
-        local = gradients @ gradients.swapaxes(-1, -2) / abs(8 * determinant(edges))[..., None, None]
+        local = (
+            gradients @ gradients.swapaxes(-1, -2) / abs(8 * determinant(edges))[..., None, None]
+        )
         for a, b in product(range(4), repeat=2):
             stencils[OFFSETS.index(tuple(star[b] - star[a]))][blocks[a]] += local[..., a, b]
     return stencils
 
 
 def low_order_laplacian(coordinates: Floats, nodes: Integers, size: int) -> sparse.csr_matrix:
-    """Summed over the given elements: coordinates (element, k, j, i, 3), nodes (element, k, j, i)."""
+    """Summed over the elements of coordinates (element, k, j, i, 3) and their node numbers."""
     n = nodes.shape[1]
     pieces = []
     for run in chunks(len(nodes), n**3):
         stencils = _stencils(coordinates[run])
         padded = np.pad(nodes[run], [(0, 0)] + [(1, 1)] * 3)
         columns = np.stack(
-            [padded[(slice(None), *(slice(1 + o, 1 + o + n) for o in offset))] for offset in OFFSETS]
+            [
+                padded[(slice(None), *(slice(1 + o, 1 + o + n) for o in offset))]
+                for offset in OFFSETS
+            ]
         )
         present = stencils != 0
         rows = np.broadcast_to(nodes[run], stencils.shape)

@@ -1,12 +1,22 @@
 """One named boundary, as far as it lies on this rank: nodes, normals and integrals."""
 
+import copy
+
 import numpy as np
 from scipy import sparse
 
-from parsem.arrays import Floats, Integers
+from parsem.arrays import Flags, Floats, Integers
 from parsem.mesh.hexmesh import face_of
 from parsem.parallel.collective import total
-from parsem.polynomials import along_all, gauss, interpolation, lobatto
+from parsem.polynomials import (
+    along,
+    along_all,
+    differentiation,
+    gauss,
+    interpolation,
+    lobatto,
+    tangents,
+)
 from parsem.sem.batches import lane_places
 from parsem.sem.geometry import curl_cofactors
 from parsem.sem.space import Space
@@ -40,24 +50,71 @@ class Surface:
             result[self.faces == face] = face_of(values[self.faces == face], face)
         return result
 
+    def _on_elements(self, values: Floats) -> Floats:
+        """From values on each face, element arrays that are zero off that face."""
+        result = np.zeros((len(values), self.space.order + 1, *values.shape[1:]))
+        for face in range(6):
+            face_of(result, face)[self.faces == face] = values[self.faces == face]
+        return result
+
+    def restricted_to(self, chosen: Flags) -> "Surface":
+        """The same surface with weight on the chosen nodes alone. Collective."""
+        part = copy.copy(self)
+        part.areas = self.areas * chosen[self.nodes]
+        part.vector_areas = self.vector_areas * chosen[self.nodes][..., None]
+        part.area = float(total(self.space.comm, part.areas.sum()))
+        return part
+
+    def nodal_normals(self) -> Floats:
+        """A velocity: the outward unit normal on the surface, and zero off it. Collective."""
+        normals = self.space.zero_velocity()
+        np.add.at(normals, self.nodes, self.vector_areas)
+        lengths = np.linalg.norm(self.space.exchange.assemble(normals), axis=1, keepdims=True)
+        return np.divide(normals, lengths, out=normals, where=lengths > 0)
+
+    # The rest give rows that take a flattened field to this rank's share of an integral.
+
     def outflow(self) -> sparse.csr_matrix:
-        """The row that gives this rank's share of ∫ u·n from a flattened velocity."""
-        columns = 3 * self.nodes[..., None].astype(np.int64) + np.arange(3)
-        return _row(self.vector_areas, columns, 3 * self.space.numbering.size)
+        """∫ u·n"""
+        return self._velocity_row(self.vector_areas, self.nodes)
+
+    def normal_derivative(self, test: Floats) -> sparse.csr_matrix:
+        """∫ v · ∂u/∂n for the velocity v."""
+        if not len(self.faces):
+            return self.outflow()
+        nodes = self.space.numbering.nodes[self.elements]
+        inverse = np.linalg.inv(tangents(self.space.points[nodes]))
+        rates = np.einsum("...c,...cd->...d", self._on_elements(self.vector_areas), inverse)
+        transposed = differentiation(lobatto(self.space.order + 1)[0]).T
+        terms = [along(transposed, rates[..., d, None] * test[nodes], d) for d in range(3)]
+        return self._velocity_row(np.sum(terms, axis=0), nodes)
 
     def mean_pressure(self) -> sparse.csr_matrix:
-        """The row that gives this rank's share of the area mean of a pressure."""
+        """∫ p / area"""
+        return self._pressure_row(self.areas / self.area)
+
+    def pressure_force(self, test: Floats) -> sparse.csr_matrix:
+        """∫ p v·n for the velocity v."""
+        return self._pressure_row((self.vector_areas * test[self.nodes]).sum(axis=-1))
+
+    def _velocity_row(self, weights: Floats, nodes: Integers) -> sparse.csr_matrix:
+        columns = 3 * nodes[..., None].astype(np.int64) + np.arange(3)
+        return _row(weights, columns, 3 * self.space.numbering.size)
+
+    def _pressure_row(self, weights: Floats) -> sparse.csr_matrix:
         n = self.space.order + 1
-        shares = np.zeros((len(self.faces), n, n, n))
-        for face in range(6):
-            face_of(shares, face)[self.faces == face] = self.areas[self.faces == face] / self.area
-        weights = along_all(interpolation(gauss(n - 2)[0], lobatto(n)[0]).T, shares)
-        return _row(weights, lane_places(self.elements, (n - 2) ** 3), self.space.pressure_size)
+        to_nodes = interpolation(gauss(n - 2)[0], lobatto(n)[0])
+        values = along_all(to_nodes.T, self._on_elements(weights))
+        return _row(values, lane_places(self.elements, (n - 2) ** 3), self.space.pressure_size)
 
 
 def _row(values: Floats, columns: Integers, width: int) -> sparse.csr_matrix:
     places = np.zeros(values.size, dtype=int), columns.ravel()
     return sparse.csr_matrix((values.ravel(), places), shape=(1, width))
+
+
+def sparse_row(field: Floats) -> sparse.csr_matrix:
+    return sparse.csr_matrix(field.reshape(1, -1))
 
 
 def stack_rows(rows: list[sparse.csr_matrix], width: int) -> sparse.csr_matrix:

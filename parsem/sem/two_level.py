@@ -15,7 +15,7 @@ from parsem.kernels.contraction import Matrix
 from parsem.kernels.two_level import add_restriction, solve_blocks_and_prolong
 from parsem.mesh.hexmesh import INTERIOR, face_of
 from parsem.polynomials import gauss, interpolation, lobatto, resample
-from parsem.sem.batches import from_lanes, to_lanes
+from parsem.sem.batches import clear_spare_lanes, from_lanes, to_lanes
 from parsem.sem.geometry import UPPER_TRIANGLE
 from parsem.sem.low_order import low_order_laplacian
 from parsem.sem.numbering import Numbering
@@ -85,3 +85,4 @@ class TwoLevels:
         blocks = self._eigenvectors, self._inverse_eigenvalues
         fields = residual, coarse, out, self._space.work
         solve_blocks_and_prolong(self._prolong, self.coarse.lanes, *blocks, *fields)
+        clear_spare_lanes(out, self._space.element_count)

@@ -7,7 +7,7 @@ copy their owners, so the product of the two counts every node once.
 import math
 
 from parsem.arrays import Floats
-from parsem.kernels.nodal import scale_nodes
+from parsem.kernels.nodal import add_scaled_nodes, scale_nodes
 from parsem.sem.constraints import Constraints
 from parsem.sem.space import Space
 from parsem.solvers.krylov import KrylovSolver
@@ -27,8 +27,9 @@ class HelmholtzSolver:
             "velocity", space.comm, self.load, self._solution, self._multiply, self._precondition
         )
 
-    def add_viscous_force(self, velocity: Floats, load: Floats) -> None:
-        """load -= μ K u"""
+    def subtract_product(self, inertia: float, velocity: Floats, load: Floats) -> None:
+        """load -= H u, from this rank's elements and at all nodes."""
+        add_scaled_nodes(-inertia, self._space.partial_mass, velocity, load)
         self._space.add_stiffness(-self._viscosity, velocity, load)
 
     def _multiply(self, velocity: Floats, load: Floats) -> None:

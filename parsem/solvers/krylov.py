@@ -87,7 +87,11 @@ class KrylovSolver:
         self._ksp.solve(self._right_side, self._solution)
         self.iterations += self._ksp.getIterationNumber()
         if (reason := self._ksp.getConvergedReason()) < 0:
-            names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+            names = {
+                code: name
+                for name, code in vars(PETSc.KSP.ConvergedReason).items()
+                if name.isupper()
+            }
             raise SolutionError(
                 f"the {self.name} solver failed after {self._ksp.getIterationNumber()} "
                 f"iterations ({names[reason]})"

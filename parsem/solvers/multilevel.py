@@ -15,10 +15,13 @@ from parsem.solvers.krylov import set_from_options
 PREFIX = "pressure_coarse_"
 MULTIGRID_DEFAULTS = {
     "pc_type": "gamg",
+    # The sub-mesh is stretched near element faces, so its weak couplings must be ignored. On the
+    # coarser levels a lower threshold keeps the operators from filling in.
     "pc_gamg_threshold": "0.02",
-    "mg_levels_ksp_type": "richardson",
+    "pc_gamg_threshold_scale": "0.3",
+    "mg_levels_ksp_type": "chebyshev",
     "mg_levels_ksp_max_it": "1",
-    "mg_levels_pc_type": "sor",
+    "mg_levels_pc_type": "jacobi",
 }
 
 
@@ -26,7 +29,9 @@ def _assemble(local: sparse.csr_matrix, exchange: GatherScatter) -> PETSc.Mat:
     """The sum of all ranks' matrices, as Rᵀ diag(local) R with R the copy to ghosts."""
     comm, size = exchange.comm, (exchange.size, PETSc.DECIDE)
 
-    def matrix(columns: tuple[int, int], starts: np.ndarray, places: np.ndarray, values: Floats) -> PETSc.Mat:
+    def matrix(
+        columns: tuple[int, int], starts: np.ndarray, places: np.ndarray, values: Floats
+    ) -> PETSc.Mat:
         csr = starts.astype(PETSc.IntType), places.astype(PETSc.IntType), values
         return PETSc.Mat().createAIJ((size, columns), csr=csr, comm=comm)
 
@@ -34,7 +39,9 @@ def _assemble(local: sparse.csr_matrix, exchange: GatherScatter) -> PETSc.Mat:
     offset = comm.scan(exchange.size) - exchange.size
     blocks = matrix(size, local.indptr, local.indices + offset, local.data)
     rows = np.arange(exchange.size + 1)
-    copy = matrix((exchange.owned, PETSc.DECIDE), rows, exchange.global_numbers, np.ones(exchange.size))
+    copy = matrix(
+        (exchange.owned, PETSc.DECIDE), rows, exchange.global_numbers, np.ones(exchange.size)
+    )
     product = blocks.PtAP(copy)
     result = product.copy()  # the product would keep its factors and work space alive
     for temporary in (product, blocks, copy):

@@ -34,7 +34,12 @@ class PressureSolver:
         if self._constant is not None:
             self._constant /= np.sqrt(total(space.comm, self._constant.sum()))
         self.krylov = KrylovSolver(
-            "pressure", space.comm, self._right_side, self._solution, self.multiply, self._precondition
+            "pressure",
+            space.comm,
+            self._right_side,
+            self._solution,
+            self.multiply,
+            self._precondition,
         )
 
     def accelerate(self, load: Floats) -> Floats:

@@ -43,7 +43,7 @@ def bend(
     """Starts along +z from the origin, turns towards +x through `angle`, and goes on straight."""
     arc = bend_radius * angle
     pieces = (0, inlet_length), (inlet_length, arc), (inlet_length + arc, outlet_length)
-    edges = np.concatenate([[0.0], *(_edges(*piece, element_length) for piece in pieces)])
+    edges = np.concatenate([[0.0], *(_edges(a, b, element_length) for a, b in pieces)])
     x, y, distance = np.moveaxis(_straight(diameter, edges, disc, order), -1, 0)
     turned = np.clip(distance - inlet_length, 0, arc) / bend_radius
     beyond = distance - inlet_length - turned * bend_radius

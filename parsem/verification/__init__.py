@@ -1,0 +1,1 @@
+"""Exact solutions, and the cases that should reproduce them."""

@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from mpi4py import MPI
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=100
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """An empty folder that all ranks share."""
+    yield Path(MPI.COMM_WORLD.bcast(str(tmp_path)))
+    MPI.COMM_WORLD.barrier()
+
+
+@pytest.fixture(autouse=True)
+def work_outside_the_checkout(tmp_path_factory, monkeypatch):
+    monkeypatch.chdir(MPI.COMM_WORLD.bcast(tmp_path_factory.getbasetemp()))
+
+
+def pytest_generate_tests(metafunc):
+    """A test marked `any_ranks` runs alone, and again under mpirun with the tests marked `mpi`."""
+    if metafunc.definition.get_closest_marker("any_ranks"):
+        metafunc.fixturenames.append("launch")
+        metafunc.parametrize("launch", ["alone", pytest.param("mpirun", marks=pytest.mark.mpi)])
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "any_ranks: run on 1, 2 and 3 ranks")

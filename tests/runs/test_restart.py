@@ -1,0 +1,140 @@
+"""Rank counts and restarts must not change the answer."""
+
+import h5py
+import numpy as np
+import pytest
+from mpi4py import MPI
+from numpy.testing import assert_allclose, assert_array_equal
+from support import BEND, WORLD, run
+
+from parsem import InputError, read_history
+
+COUNTS = ("velocity_iterations", "pressure_iterations", "mass_imbalance")
+TIGHT = {"solver.tolerance": 1e-11}
+
+
+def on_ranks(count, function):
+    """Call the function on the first few ranks, with their communicator."""
+    comm = WORLD.Split(0 if WORLD.rank < count else MPI.UNDEFINED)
+    if comm != MPI.COMM_NULL:
+        function(comm)
+    WORLD.barrier()
+
+
+def assert_same_history(first, second, tolerance):
+    """Pressure is ρ/Δt times an error of velocity, and here 1 m long: a factor of some hundred."""
+    first, second = read_history(first), read_history(second)
+    assert list(first) == list(second)
+    assert_array_equal(first["step"], second["step"])
+    for name in set(first) - set(COUNTS):
+        factor = (
+            1000 if name.endswith((".pressure", ".multiplier")) else 10 * abs(first[name]).max()
+        )
+        assert_allclose(first[name], second[name], rtol=0, atol=factor * tolerance, err_msg=name)
+
+
+def final_velocity(results):
+    with h5py.File(max((results / "checkpoints").iterdir()), "r") as file:
+        return file["velocity/0"][()]
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-11])
+def test_rank_counts_agree_to_the_tolerance(folder, tolerance):
+    changes = {"solver.tolerance": tolerance}
+    on_ranks(1, lambda comm: run(folder, BEND, changes, "one", comm=comm))
+    run(folder, BEND, changes, "all")
+    assert_same_history(folder / "one", folder / "all", tolerance)
+    assert (
+        abs(final_velocity(folder / "one") - final_velocity(folder / "all")).max() < 100 * tolerance
+    )
+
+
+@pytest.mark.any_ranks
+@pytest.mark.parametrize("steps", [1, 2, 7])
+def test_a_restart_on_another_rank_count_continues_the_unbroken_run(folder, steps):
+    run(folder, BEND, TIGHT, "whole")
+    fewer = max(1, WORLD.size - 1)
+    for name, before, after in (("up", fewer, WORLD.size), ("down", WORLD.size, fewer)):
+        stop = TIGHT | {"time.end": 0.01 * steps}
+        on_ranks(before, lambda comm: run(folder, BEND, stop, name, comm=comm))  # noqa: B023
+        on_ranks(after, lambda comm: run(folder, BEND, TIGHT, name, restart=True, comm=comm))  # noqa: B023
+        assert_same_history(folder / "whole", folder / name, 1e-11)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_on_the_same_ranks_a_restart_repeats_the_run_to_rounding(folder, order):
+    run(folder, BEND, {"time.order": order}, "whole")
+    run(folder, BEND, {"time.order": order, "time.end": 0.05}, "broken")
+    run(folder, BEND, {"time.order": order}, "broken", restart=True)
+    assert_same_history(folder / "whole", folder / "broken", 1e-13)
+
+
+def test_rows_beyond_the_checkpoint_and_a_torn_row_are_replaced(folder):
+    every = {"output.checkpoint_every": 0.05}
+    run(folder, BEND, every, "whole")
+    results = run(folder, BEND, every, "killed").output
+    (results / "checkpoints/step-00000012.h5").rename(
+        results / "checkpoints/step-00000012.h5.partial"
+    )
+    (results / "history.csv").write_bytes((results / "history.csv").read_bytes()[:-40])
+    run(folder, BEND, every, "killed", restart=True)
+    assert_same_history(folder / "whole", results, 1e-13)
+    names = sorted(path.name for path in (results / "checkpoints").iterdir())
+    assert names == ["step-00000005.h5", "step-00000010.h5", "step-00000012.h5"]
+
+
+def test_going_back_to_an_older_checkpoint_keeps_what_came_after(folder):
+    results = run(folder, BEND, {"output.checkpoint_every": 0.05}).output
+    before = (results / "history.csv").read_bytes()
+    run(folder, BEND, {"time.end": 0.07}, restart=results / "checkpoints/step-00000005.h5")
+    assert read_history(results)["step"].tolist() == list(range(1, 8))
+    assert (results / "superseded-1/history.csv").read_bytes() == before
+    assert len(list((results / "superseded-1/checkpoints").iterdir())) == 2
+
+
+def test_a_restart_into_a_new_folder_brings_the_history_along(folder):
+    run(folder, BEND, {}, "whole")
+    first = run(folder, BEND, {"time.end": 0.05}, "first").output
+    run(folder, BEND, {}, "second", restart=first / "checkpoints/step-00000005.h5")
+    assert_same_history(folder / "whole", folder / "second", 1e-13)
+    assert len(read_history(first)["step"]) == 5
+
+
+def test_a_restart_may_change_the_step_and_the_type_of_an_opening(folder):
+    whole = read_history(run(folder, BEND, TIGHT | {"time.step": 0.002}, "whole").output)
+    run(folder, BEND, {"time.end": 0.06})
+    run(folder, BEND, {"time.end": 0.09, "time.step": 0.005}, restart=True)
+    outlet = {"type": "flow", "inflow": {"formula": "-0.3 - 0.4*sin(8*t)"}}
+    history = read_history(run(folder, BEND, {"boundary.outlet": outlet}, restart=True).output)
+    assert_allclose(history["time"][5:], [0.06, *np.arange(0.065, 0.091, 0.005), 0.1, 0.11, 0.12])
+    drops = [h["inlet.pressure"][-1] - h["outlet.pressure"][-1] for h in (whole, history)]
+    assert drops[1] == pytest.approx(drops[0], rel=1e-3)
+
+
+def test_only_the_last_few_checkpoints_are_kept(folder):
+    changes = {"output.checkpoint_every": 0.02, "output.checkpoints_kept": 2}
+    names = sorted(
+        path.name for path in (run(folder, BEND, changes).output / "checkpoints").iterdir()
+    )
+    assert names == ["step-00000010.h5", "step-00000012.h5"]
+
+
+@pytest.mark.any_ranks
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"mesh.generate.layers": 2}, "belongs to another mesh"),
+        (
+            {"mesh.generate.diameter": 1.1, "mesh.generate.element_length": 0.5},
+            "another mesh, of volume",
+        ),
+        ({"time.end": 0.01}, "past time.end"),
+    ],
+)
+def test_a_checkpoint_that_does_not_fit_is_refused_and_nothing_changes(folder, changes, message):
+    results = run(folder, BEND, {"time.end": 0.03}).output
+    before = {path: path.read_bytes() for path in results.rglob("*.*")}
+    with pytest.raises(InputError, match=message):
+        run(folder, BEND, changes, restart=True)
+    assert {path: path.read_bytes() for path in results.rglob("*.*")} == before

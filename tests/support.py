@@ -1,0 +1,158 @@
+"""Meshes, cases and commands that many tests need."""
+
+import itertools
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from parsem.case.loading import Case
+from parsem.case.overrides import with_overrides
+from parsem.mesh.conversion import VTK_NODES
+from parsem.mesh.generators.box import box
+from parsem.mesh.hexmesh import face_of
+from parsem.mesh.partition import split
+from parsem.polynomials import resample
+from parsem.sem.space import Space
+from parsem.simulation import Simulation
+
+WORLD = MPI.COMM_WORLD
+SHARED = Path(__file__).parents[2] / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is not at hand")
+
+# A short pulsatile run through a tilted bend: curved, with convection, and quick.
+BEND = {
+    "mesh": {
+        "order": 4,
+        "generate": {
+            "shape": "bend",
+            "diameter": 1.0,
+            "bend_radius": 1.2,
+            "outlet_length": 0.5,
+            "core": 1,
+            "layers": 1,
+            "direction": [1, 2, 3],
+        },
+    },
+    "fluid": {"density": 1.2, "viscosity": 0.03},
+    "time": {"step": 0.01, "end": 0.12},
+    "boundary": {
+        "inlet": {"type": "flow", "inflow": {"formula": "0.3 + 0.4*sin(8*t)"}},
+        "outlet": {"type": "pressure", "pressure": {"formula": "100 + cos(5*t)"}},
+        "wall": {"type": "wall"},
+    },
+}
+
+
+def case_of(folder, tree, changes=None):
+    return Case(folder / "case.toml", with_overrides(tree, changes or {}))
+
+
+def run(folder, tree, changes=None, output=None, **options):
+    simulation = Simulation(case_of(folder, tree, changes), output and folder / output, **options)
+    simulation.run()
+    return simulation
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value)
+
+
+def write_case(folder, tree, changes=None):
+    tree = with_overrides(tree, changes or {})
+    path = folder / "case.toml"
+    path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in tree.items()))
+    return path
+
+
+def parsem(*arguments, ranks=None, program=("-m", "parsem")):
+    """Run the command as a user would."""
+    launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks else []
+    # os.environ lacks what this process's own MPI has since added, which would mislead mpirun.
+    allow_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    return subprocess.run(
+        [*launcher, sys.executable, *program, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        stdin=subprocess.DEVNULL,
+        env=os.environ | allow_root,
+    )
+
+
+def shuffled(mesh, seed=0, mirror=False):
+    """The same mesh with elements and vertices renumbered, and each element turned at random."""
+    random = np.random.default_rng(seed)
+    turns = [
+        (axes, flips)
+        for axes in itertools.permutations(range(3))
+        for flips in itertools.product((1, -1), repeat=3)
+        if mirror or np.linalg.det(np.eye(3)[list(axes)]) * np.prod(flips) > 0
+    ]
+    places = np.full((len(mesh), 3, 3, 3), -1, dtype=np.int32)
+    for face in range(6):
+        face_of(places, face)[:, 1, 1] = mesh.labels[:, face]
+    arrays = [
+        random.permutation(mesh.corners.max() + 1)[mesh.corners],
+        mesh.geometry.copy(),
+        places,
+    ]
+    for element in range(len(mesh)):
+        axes, flips = turns[random.integers(len(turns))]
+        for array in arrays:
+            turned = np.moveaxis(array[element], axes, range(3))
+            array[element] = turned[tuple(slice(None, None, flip) for flip in flips)].copy()
+    order = random.permutation(len(mesh))
+    corners, geometry, places = (array[order] for array in arrays)
+    labels = np.stack([face_of(places, face)[:, 1, 1] for face in range(6)], axis=1)
+    return replace(mesh, corners=corners, geometry=geometry, labels=labels)
+
+
+def warped_cube(elements=(2, 2, 2), strength=0.1):
+    """The unit cube in turned, quadratic elements that are curved inside and flat outside."""
+    mesh = box((1, 1, 1), elements)
+    x = resample(mesh.geometry, 2)
+    bulge = np.sin(np.pi * x) * np.cos(2 * np.roll(x, 1, axis=-1) + np.roll(x, 2, axis=-1))
+    return shuffled(replace(mesh, geometry=x + strength * bulge))
+
+
+def space_on(mesh, order, comm=WORLD):
+    return Space(comm, list(split(mesh, comm.size))[comm.rank], order)
+
+
+def write_gmsh(path, mesh, nodes=27, binary=False, named=True):
+    """Gmsh 2.2, written by meshio on rank 0."""
+    if WORLD.rank == 0:
+        coordinates = resample(mesh.geometry, 2)
+        _, first, numbers = np.unique(
+            coordinates.reshape(-1, 3).round(9) + 0.0,
+            axis=0,
+            return_index=True,
+            return_inverse=True,
+        )
+        numbers = numbers.reshape(-1, 3, 3, 3)
+        cells = numbers.reshape(-1, 27)[:, np.argsort(VTK_NODES.ravel())][:, :nodes]
+        faces = np.stack([face_of(numbers, f)[:, [0, 0, 2, 2], [0, 2, 2, 0]] for f in range(6)], 1)
+        tags = [mesh.labels[mesh.labels >= 0] + 1, np.full(len(cells), 99)]
+        names = {name: [n + 1, 2] for n, name in enumerate(mesh.names) if named}
+        kind = "hexahedron" + (str(nodes) if nodes > 8 else "")
+        result = meshio.Mesh(
+            coordinates.reshape(-1, 3)[first],
+            [("quad", faces[mesh.labels >= 0]), (kind, cells)],
+            cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
+            field_data=names,
+        )
+        meshio.gmsh.write(path, result, fmt_version="2.2", binary=binary)
+    WORLD.barrier()
+    return path
