@@ -9,13 +9,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from parsem.case import units
+from parsem.case.mesh_settings import mesh_source
 from parsem.case.overrides import Tree, with_overrides
 from parsem.case.packed import is_packed, read_packed_mesh, read_packed_settings, write_packed
 from parsem.case.schema import Settings
 from parsem.case.section import explain
 from parsem.errors import InputError, nearest_match
 from parsem.mesh.hexmesh import HexMesh
-from parsem.mesh.readers import read_mesh
 
 PathName = str | os.PathLike[str]
 
@@ -48,13 +48,10 @@ class Case:
         return self._files[name]
 
     def _unscaled_mesh(self) -> HexMesh:
-        source = self.settings.mesh
         if self._mesh_is_stored:
             mesh = read_packed_mesh(self.path)
-        elif source.generate:
-            mesh = source.generate.build(source.order)
         else:
-            mesh = read_mesh(self.path.parent / str(source.file))
+            mesh = self.settings.mesh.load(self.path.parent)
         self._check_boundaries(mesh.names)
         return mesh
 
@@ -92,12 +89,6 @@ def _toml(path: Path) -> Tree:
         raise InputError(f"{path} is not a TOML case file: {error}.") from error
 
 
-def _mesh_source(tree: Tree) -> tuple[Any, ...]:
-    """The keys that decide the mesh. A generated one is curved to suit the order."""
-    mesh = tree["mesh"] if isinstance(tree["mesh"], dict) else {}
-    return (mesh["generate"], mesh.get("order")) if "generate" in mesh else (mesh.get("file"),)
-
-
 def load_case(path: PathName, overrides: Mapping[str, Any] | None = None) -> Case:
     """Read a TOML or HDF5 case. `overrides` maps dotted keys, such as "time.end", to values."""
     path = Path(path)
@@ -107,7 +98,8 @@ def load_case(path: PathName, overrides: Mapping[str, Any] | None = None) -> Cas
     except OSError as error:
         raise InputError(f"case file {path}: {error.strerror}.") from error
     tree = with_overrides(original, overrides or {})
-    return Case(path, tree, files, packed and _mesh_source(original) == _mesh_source(tree))
+    same_mesh = mesh_source(original.get("mesh")) == mesh_source(tree.get("mesh"))
+    return Case(path, tree, files, packed and same_mesh)
 
 
 def build_case(

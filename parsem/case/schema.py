@@ -1,11 +1,12 @@
 """The keys of a case file. Once validated, every value is in SI."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field
 
 from parsem.case import units
 from parsem.case.conditions import CONDITIONS, Condition, VelocityField
+from parsem.case.mesh_settings import MeshSettings
 from parsem.case.section import (
     AS_TABLE,
     THREE,
@@ -16,36 +17,11 @@ from parsem.case.section import (
     chosen_by,
     measured_in,
 )
-from parsem.case.shapes import SHAPES, Shape
 from parsem.case.signal import DESCRIBED, Signal, signal_of
 
 ForceField = Annotated[
     list[Annotated[Signal, signal_of(units.FORCE_DENSITY, "txyz"), DESCRIBED]], THREE
 ]
-
-
-class MeshSettings(Section):
-    file: str | None = None
-    generate: Annotated[Shape, chosen_by("shape", SHAPES), AS_TABLE] | None = None
-    unit: str = "m"
-    order: Annotated[int, Field(ge=2, le=12)] = 5
-
-    @field_validator("unit")
-    @classmethod
-    def _is_a_length(cls, unit: str) -> str:
-        units.unit_factor(unit, units.LENGTH)
-        return unit
-
-    @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
-        if (self.file is None) == (self.generate is None):
-            raise ValueError("give either 'file' or 'generate'")
-        if self.generate and self.unit != "m":
-            raise ValueError(
-                "'unit' is the unit of a mesh file. In 'generate', give each length its own, "
-                'as in diameter = "4 mm"'
-            )
-        return self
 
 
 class FluidSettings(Section):
