@@ -15,6 +15,7 @@ BAD_INPUT, SOLUTION_FAILED, INTERRUPTED = 2, 3, 130
 COMMANDS = {
     "build": "pack a case, its mesh and its waveforms into one HDF5 file",
     "example": "list the examples, or write one out",
+    "mesh": "describe a mesh, or make one",
 }
 
 
