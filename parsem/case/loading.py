@@ -14,6 +14,8 @@ from parsem.case.overrides import Tree, with_overrides
 from parsem.case.packed import is_packed, read_packed_mesh, read_packed_settings, write_packed
 from parsem.case.schema import Settings
 from parsem.case.section import explain
+from parsem.case.signal import Context
+from parsem.case.text import decode
 from parsem.errors import InputError, nearest_match
 from parsem.mesh.hexmesh import HexMesh
 
@@ -35,7 +37,9 @@ class Case:
         self._stored, self._mesh_is_stored = stored_files or {}, stored_mesh
         self._files: dict[str, bytes] = {}
         try:
-            self.settings = Settings.model_validate(tree, context=self._file_content)
+            self.settings = Settings.model_validate(
+                tree, context=Context(self._file_content, _density(tree))
+            )
         except ValidationError as error:
             raise InputError(f"{path}: {explain(error)}") from error
 
@@ -82,10 +86,18 @@ class Case:
             raise InputError(f"{self.path}: " + "\n  ".join(faults))
 
 
+def _density(tree: Tree) -> float:
+    """For mass flows. If it is at fault, validation will say so, and any value will do here."""
+    try:
+        return abs(units.to_si(tree["fluid"]["density"], units.DENSITY)) or 1.0
+    except (KeyError, TypeError, ValueError):
+        return 1.0
+
+
 def _toml(path: Path) -> Tree:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        return tomllib.loads(decode(path.read_bytes()))
+    except ValueError as error:
         raise InputError(f"{path} is not a TOML case file: {error}.") from error
 
 

@@ -1,8 +1,8 @@
 """Whatever may vary in time or space: a constant, a formula or a waveform from a file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
@@ -10,8 +10,8 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 from parsem.arrays import Floats
 from parsem.case.formula import Formula
 from parsem.case.section import Duration, Section
-from parsem.case.units import Dimension, to_si, unit_factor
-from parsem.case.waveform import read_waveform
+from parsem.case.units import FLOW_RATE, Dimension, or_mass_flow, to_si, unit_factor
+from parsem.case.waveform import WaveformFile
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,9 @@ class Signal:
     period: float | None
     description: Any
     """The signal as it appears in the summary."""
+    last_time: float = np.inf
+    negative_as_saved: bool = False
+    """A waveform whose mean is negative, and whose sign the case does not confirm."""
 
     @property
     def steady(self) -> bool:
@@ -48,47 +51,46 @@ class FormulaTable(Section):
     period: Duration | None = None
 
 
-class FileTable(Section):
-    file: str
-    unit: str | None = None
-    period: Duration | None = None
+class Context(NamedTuple):
+    """What validation needs from outside the table at hand."""
 
-
-def _factor(table: FormulaTable | FileTable, dimension: Dimension) -> float:
-    return 1.0 if table.unit is None else unit_factor(table.unit, dimension)
+    read_file: Callable[[str], bytes]
+    density: float
 
 
 def _from_formula(table: FormulaTable, dimension: Dimension, variables: str) -> Signal:
-    formula, description = Formula(table.formula, variables), table.model_dump(exclude_none=True)
-    return Signal(formula, _factor(table, dimension), table.period, description)
+    factor = 1.0 if table.unit is None else unit_factor(table.unit, dimension)
+    description = table.model_dump(exclude_none=True)
+    return Signal(Formula(table.formula, variables), factor, table.period, description)
 
 
-def _from_file(table: FileTable, dimension: Dimension, content: bytes) -> Signal:
+def _from_file(table: WaveformFile, dimension: Dimension, content: bytes) -> Signal:
     try:
-        curve, period = read_waveform(content, table.period)
+        curve, factor = table.read(content, dimension)
     except ValueError as error:
         raise ValueError(f"waveform {table.file}: {error}") from error
-    description = {**table.model_dump(exclude_none=True), "period": period}
-    return Signal(curve, _factor(table, dimension), period, description)
+    found = {"period": curve.period, "mean": factor * curve.mean}
+    description = {k: v for k, v in (table.model_dump() | found).items() if v is not None}
+    as_saved = table.scale is None and table.mean is None
+    negative = as_saved and curve.mean < -0.01 * curve.peak
+    return Signal(curve.function, factor, curve.period, description, curve.last_time, negative)
 
 
 def signal_of(dimension: Dimension, variables: str) -> PlainValidator:
-    """Validates a signal whose formulas may use the one-letter `variables`.
-
-    The validation's context is a function that gives the content of a named file.
-    """
+    """Validates a signal whose formulas may use the one-letter `variables`."""
 
     def validate(value: Any, info: ValidationInfo) -> Signal:
+        assert isinstance(info.context, Context)
+        kind = or_mass_flow(info.context.density) if dimension is FLOW_RATE else dimension
         if not isinstance(value, dict):
-            constant = to_si(value, dimension)
+            constant = to_si(value, kind)
             return Signal(None, constant, None, constant)
         if ("file" in value) == ("formula" in value):
             raise ValueError("give either 'formula' or 'file' in this table")
         if "formula" in value:
-            return _from_formula(FormulaTable.model_validate(value), dimension, variables)
-        table = FileTable.model_validate(value)
-        assert info.context is not None
-        return _from_file(table, dimension, info.context(table.file))
+            return _from_formula(FormulaTable.model_validate(value), kind, variables)
+        table = WaveformFile.model_validate(value)
+        return _from_file(table, kind, info.context.read_file(table.file))
 
     return PlainValidator(validate)
 
@@ -99,3 +101,15 @@ DESCRIBED = PlainSerializer(lambda signal: signal.description)
 def vector_at(components: list[Signal], time: float, points: Floats) -> Floats:
     """(point, 3)"""
     return np.stack([component(time, points) for component in components], axis=-1)
+
+
+def signals_in(value: Any, key: str = "") -> Iterator[tuple[str, Signal]]:
+    """Every signal within a section, with its dotted key."""
+    if isinstance(value, Signal):
+        yield key, value
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from signals_in(item, f"{key}[{index}]")
+    elif isinstance(value, Section | dict):
+        for name, item in dict(value).items():
+            yield from signals_in(item, f"{key}.{name}".lstrip("."))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -12,6 +12,8 @@ class Dimension:
     name: str
     si: str
     example: str
+    density: float | None = None
+    """If set, a unit of mass may stand for one of volume."""
 
 
 LENGTH = Dimension("length", "m", "mm")
@@ -22,11 +24,16 @@ VISCOSITY = Dimension("dynamic viscosity", "Pa*s", "mPa*s")
 PRESSURE = Dimension("pressure", "Pa", "mmHg")
 VELOCITY = Dimension("velocity", "m/s", "cm/s")
 FLOW_RATE = Dimension("flow rate", "m^3/s", "mL/s")
+MASS_FLOW = Dimension("mass flow", "kg/s", "g/s")
 FORCE_DENSITY = Dimension("force per volume", "N/m^3", "Pa/m")
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _POWER = re.compile(r"(?:\^|\*\*)\s*(?:[-+]?\d|\([-+]?\d\))(?!\s*(?:[\d^.]|\*\*))")
 LONGEST_UNIT = 100
+
+
+def or_mass_flow(density: float) -> Dimension:
+    return replace(FLOW_RATE, density=density)
 
 
 @cache
@@ -65,6 +72,8 @@ def unit_factor(unit: Any, dimension: Dimension) -> float:
         raise ValueError(f'a unit is a string such as "{dimension.example}", not {unit!r}')
     if unit == dimension.si:
         return 1.0
+    if dimension.density and has_dimension(unit, MASS_FLOW):
+        return unit_factor(unit, MASS_FLOW) / dimension.density
     if not unit.strip() or not has_dimension(unit, dimension):
         raise ValueError(
             f"'{unit}' is not a unit of {dimension.name}, "

@@ -1,0 +1,125 @@
+"""A table of numbers in a text file, among its titles, headings, comments and blank rows."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.case.dialect import Dialect, find_dialect
+from parsem.case.text import comparable, decode
+from parsem.errors import nearest_match
+
+COMMENT = re.compile(r"\s*\"?(?:#+|%+|!|//)")
+REMARK = re.compile(r"(?<=[\d.\"])\s+(?:#|!|//).*")
+BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+    numbers: list[float | None]
+
+    def number(self, column: int) -> float | None:
+        return self.numbers[column] if column < len(self.numbers) else None
+
+    @property
+    def numeric_columns(self) -> tuple[int, ...]:
+        return tuple(column for column, value in enumerate(self.numbers) if value is not None)
+
+
+def _headings(lines: list[str], dialect: Dialect, width: int) -> list[list[str]]:
+    """The one or two rows above the numbers, names and units, if they fit the columns."""
+    found: list[list[str]] = []
+    for line in reversed(lines):
+        text = COMMENT.sub("", line, count=1) if COMMENT.match(line) else line
+        if not re.search(r"\w", text):
+            continue
+        cells = dialect.cells(text)
+        if dialect.delimiter == " " and len(cells) != width:  # "time (s)  flow (mL/s)"
+            cells = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", text)
+            cells = cells if len(cells) == width else re.split(r"\s{2,}", text.strip())
+        fits = len(cells) == width if dialect.delimiter == " " else len(cells) >= width
+        if fits and sum(map(bool, cells)) > 1:
+            found.insert(0, cells)
+        if len(found) == 2 or (found and not fits):
+            break
+    return found
+
+
+class Table:
+    """Columns are counted from 0 here, and from 1 in what the user reads and writes."""
+
+    def __init__(self, content: bytes, decimal: str | None = None) -> None:
+        lines = decode(content).split("\n")
+        kept = {
+            number: REMARK.sub("", line)
+            for number, line in enumerate(lines, start=1)
+            if re.search(r"\w", line) and not COMMENT.match(line)
+        }
+        dialect = find_dialect(list(kept.values()), decimal)
+        rows = [Row(n, dialect.cells(line), dialect.numbers(line)) for n, line in kept.items()]
+        patterns = Counter(row.numeric_columns for row in rows if len(row.numeric_columns) > 1)
+        self.columns = list(patterns.most_common(1)[0][0])
+        """Those that hold numbers."""
+        # From the first row to the last that begins with a number. Titles and totals do not.
+        inside = [n for n, row in enumerate(rows) if self._is_data(row)]
+        self.rows = rows[inside[0] : inside[-1] + 1]
+        above = lines[: self.rows[0].line - 1]
+        self.headings = _headings(above, dialect, self.columns[-1] + 1)
+        self._drop_row_numbers()
+
+    def _is_data(self, row: Row) -> bool:
+        if row.number(self.columns[0]) is not None:
+            # A title may begin with a number, but goes on with words.
+            return len(row.numeric_columns) > 1 or sum(map(bool, row.cells)) <= len(self.columns)
+        return not any(row.cells[: self.columns[0] + 1]) and bool(row.numeric_columns)
+
+    def _drop_row_numbers(self) -> None:
+        """pandas and R write a first column of row numbers, under an empty heading."""
+        if len(self.columns) > 2 and self.headings and not any(self.labels(self.columns[0])):
+            del self.columns[0]
+
+    def labels(self, column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in self.headings]
+
+    def names(self, column: int) -> set[str]:
+        """All that the column may be called: its headings, with and without a unit."""
+        labels = self.labels(column)
+        return {comparable(name) for label in labels for name in (label, BRACKETED.sub("", label))}
+
+    def stated_units(self, column: int) -> list[str]:
+        """Words in the column's headings that may be its unit."""
+        labels = self.labels(column)
+        bracketed = [match[1] for label in labels if (match := BRACKETED.search(label))]
+        suffixes = [m[1] for label in labels if (m := re.search(r"[_ /](ms|s|mmHg|Pa)$", label))]
+        return bracketed + suffixes + labels[1:]
+
+    def describe(self, column: int) -> str:
+        return next(filter(None, self.labels(column)), str(column + 1))
+
+    def find(self, wanted: str | int) -> int:
+        if isinstance(wanted, int):
+            matches = [column for column in self.columns if column + 1 == wanted]
+        else:
+            matches = [c for c in self.columns if comparable(wanted) in self.names(c)]
+        if len(matches) > 1:
+            raise ValueError(f"{len(matches)} columns are called '{wanted}'. Give a number instead")
+        if not matches:
+            known = nearest_match(str(wanted), map(self.describe, self.columns))
+            raise ValueError(f"it has no column of numbers '{wanted}'. {known}")
+        return matches[0]
+
+    def values(self, column: int) -> Floats:
+        for row in self.rows:
+            if (value := row.number(column)) is None or not math.isfinite(value):
+                cell = row.cells[column] if column < len(row.cells) else ""
+                found = f"has '{cell[:40]}'" if cell else "has nothing"
+                raise ValueError(
+                    f"line {row.line} {found} in column {self.describe(column)}, "
+                    "where a number should be"
+                )
+        return np.array([row.numbers[column] for row in self.rows])
