@@ -15,6 +15,7 @@ from parsem.case.overrides import Tree
 from parsem.errors import InputError
 from parsem.files import StoredFormat, written_atomically
 from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.readers.native import store_mesh, stored_mesh
 
 FORMAT = StoredFormat("parsem case", 1)
 
@@ -31,9 +32,7 @@ def write_packed(path: Path, tree: Tree, files: Mapping[str, bytes], mesh: HexMe
         file["files/names"] = json.dumps(list(files))
         for number, content in enumerate(files.values()):
             file[f"files/{number}"] = np.frombuffer(content, dtype=np.uint8)
-        file["mesh/names"] = json.dumps(mesh.names)
-        for name in ("corners", "geometry", "labels"):
-            file.create_dataset(f"mesh/{name}", data=getattr(mesh, name), fletcher32=True)
+        store_mesh(file, mesh)
 
 
 @contextmanager
@@ -54,6 +53,4 @@ def read_packed_settings(path: Path) -> tuple[Tree, dict[str, bytes]]:
 
 def read_packed_mesh(path: Path) -> HexMesh:
     with _opened(path) as file:
-        arrays = (file[f"mesh/{name}"][()] for name in ("corners", "geometry", "labels"))
-        corners, geometry, labels = arrays
-        return HexMesh(corners, geometry, labels, tuple(json.loads(file["mesh/names"][()])))
+        return stored_mesh(file)

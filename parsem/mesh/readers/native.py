@@ -1,0 +1,66 @@
+"""parsem's own mesh file, which keeps geometry of any order.
+
+docs/file-formats.md describes the layout.
+"""
+
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from parsem.errors import InputError
+from parsem.files import StoredFormat
+from parsem.mesh.hexmesh import INTERIOR, HexMesh
+from parsem.mesh.quality import check_not_tangled
+from parsem.mesh.topology import outer_faces
+
+FORMAT = StoredFormat("parsem mesh", 1)
+ARRAYS = ("corners", "geometry", "labels")
+
+
+def store_mesh(file: h5py.File, mesh: HexMesh) -> None:
+    """Write the group 'mesh', which is the same in a mesh file and in a case."""
+    file["mesh/names"] = json.dumps(mesh.names)
+    for name in ARRAYS:
+        file.create_dataset(f"mesh/{name}", data=getattr(mesh, name), fletcher32=True)
+
+
+def stored_mesh(file: h5py.File) -> HexMesh:
+    corners, geometry, labels = (file[f"mesh/{name}"][()] for name in ARRAYS)
+    return HexMesh(corners, geometry, labels, tuple(json.loads(file["mesh/names"][()])))
+
+
+def is_native(path: Path) -> bool:
+    """Whether this is an HDF5 file that says it is a parsem mesh, of any version."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return bool(file["format"][()] == FORMAT.name.encode())
+    except (OSError, KeyError, TypeError, ValueError):
+        return False
+
+
+def _check(mesh: HexMesh) -> None:
+    """The layout is documented, so the file may be another program's work."""
+    count, size = mesh.geometry.shape[:2]
+    shapes = [getattr(mesh, name).shape for name in ARRAYS]
+    if not count or size < 2 or shapes != [(count, 2, 2, 2), (count, *[size] * 3, 3), (count, 6)]:
+        raise InputError(f"the shapes of its {', '.join(ARRAYS)} do not fit: they are {shapes}.")
+    if not np.isfinite(mesh.geometry).all():
+        raise InputError("some of its coordinates are not finite numbers.")
+    outer = outer_faces(mesh.corners)
+    used = np.unique(mesh.labels[outer]).tolist()
+    if used != list(range(len(mesh.names))) or (mesh.labels[~outer] != INTERIOR).any():
+        raise InputError("its labels must name every outer face and no other, and use every name.")
+    check_not_tangled(mesh.geometry)
+
+
+def read_native(path: Path) -> HexMesh:
+    """The mesh in the file's own unit of length."""
+    try:
+        with FORMAT.open(path) as file:
+            mesh = stored_mesh(file)
+        _check(mesh)
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"it is damaged or cut short ({error}).") from error
+    return mesh
