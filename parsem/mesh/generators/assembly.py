@@ -39,6 +39,16 @@ def join(geometry: Floats, face_labels: Sequence[int] | Integers, names: Sequenc
     return HexMesh(corners, geometry, labels, tuple(names))
 
 
+def join_pieces(pieces: Sequence[Floats], openings: Sequence[str]) -> HexMesh:
+    """Join stretches of vessel, in whose elements k runs along the vessel.
+
+    Each piece's free end is the opening of that name, and all else on the outside is 'wall'.
+    """
+    labels = np.full((sum(map(len, pieces)), 6), len(openings))
+    labels[:, 4:] = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))[:, None]
+    return join(np.concatenate(pieces), labels, (*openings, "wall"))
+
+
 def place(mesh: HexMesh, origin: Sequence[float], direction: Sequence[float]) -> HexMesh:
     """Turn the mesh the shortest way so that +z points along `direction`, then move it."""
     unit = np.asarray(direction) / np.linalg.norm(direction)

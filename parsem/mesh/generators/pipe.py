@@ -24,10 +24,16 @@ def _edges(start: float, length: float, element_length: float) -> Floats:
     return np.linspace(start, start + length, count + 1)[1:]
 
 
+def straight(
+    diameter: float, start: float, length: float, element_length: float, disc: Disc, order: int
+) -> Floats:
+    """The elements of a stretch of pipe that begins at z = start."""
+    return _straight(diameter, np.append(start, _edges(start, length, element_length)), disc, order)
+
+
 def pipe(diameter: float, length: float, element_length: float, disc: Disc, order: int) -> HexMesh:
     """Along +z, with the inlet centred on the origin."""
-    edges = np.append(0.0, _edges(0, length, element_length))
-    return join(_straight(diameter, edges, disc, order), FACE_LABELS, NAMES)
+    return join(straight(diameter, 0.0, length, element_length, disc, order), FACE_LABELS, NAMES)
 
 
 def bend(

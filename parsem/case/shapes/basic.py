@@ -1,4 +1,4 @@
-"""The table `mesh.generate`: one section for each mesh generator."""
+"""What all shapes have in common, and the simplest of them."""
 
 import math
 from abc import abstractmethod
@@ -43,8 +43,9 @@ class Box(Shape):
         return box(self.size, self.elements)
 
 
-class Vessel(Shape):
-    diameter: Length
+class Layered(Shape):
+    """Made of vessels, each with a core inside rings of elements."""
+
     element_length: Length | None = None
     core: Count = 2
     layers: Count = 2
@@ -53,6 +54,10 @@ class Vessel(Shape):
     @property
     def disc(self) -> Disc:
         return Disc(self.core, self.layers, self.grading)
+
+
+class Vessel(Layered):
+    diameter: Length
 
     @property
     def spacing(self) -> float:
@@ -85,6 +90,3 @@ class Bend(Vessel):
     def _along_z(self, order: int) -> HexMesh:
         path = self.bend_radius, self.angle, self.inlet_length, self.outlet_length
         return bend(self.diameter, *path, self.spacing, self.disc, order)
-
-
-SHAPES: dict[str, type[Shape]] = {"box": Box, "pipe": Pipe, "bend": Bend}
