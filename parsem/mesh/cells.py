@@ -1,8 +1,16 @@
 """A mesh as files hold it: points, cells that list them, and named faces."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from parsem.arrays import Floats, Integers
+
+Boundaries = dict[str, list[Integers]]
+# The tag of a face that is in no boundary.
+UNTAGGED = np.iinfo(np.int64).min
 
 
 @dataclass(frozen=True)
@@ -11,5 +19,28 @@ class CellMesh:
     """(point, 3)"""
     cells: dict[str, Integers]
     """The volume cells by meshio's name for their kind, with nodes in VTK's order."""
-    boundaries: dict[str, list[Integers]]
+    boundaries: Boundaries
     """For each name, blocks (face, 3 or 4) of the corner points of its faces."""
+
+
+def cells_by_kind(blocks: Iterable[tuple[str, Integers]]) -> dict[str, Integers]:
+    found = defaultdict(list)
+    for kind, cells in blocks:
+        if len(cells):
+            found[kind].append(cells)
+    return {kind: np.concatenate(parts).astype(np.int64) for kind, parts in found.items()}
+
+
+def boundaries_by_tag(
+    blocks: Iterable[tuple[Integers, Integers]], names: Mapping[int, str] | None = None
+) -> Boundaries:
+    """From blocks of faces and their tags. A boundary that has no name goes by its number."""
+    names = names or {}
+    found: dict[int, list[Integers]] = {tag: [] for tag in names}
+    for faces, tags in blocks:
+        for tag in np.unique(tags[tags != UNTAGGED]):
+            found.setdefault(int(tag), []).append(faces[tags == tag])
+    boundaries: Boundaries = {}
+    for tag in sorted(found):
+        boundaries.setdefault(names.get(tag) or str(tag), []).extend(found[tag])
+    return boundaries

@@ -1,108 +1,136 @@
 """From the cells of a file to curved hexahedra."""
 
-from itertools import product
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from parsem.arrays import Floats, Integers
+from parsem.arrays import Flags, Floats, Integers
 from parsem.errors import InputError, format_point
+from parsem.mesh import conformity
 from parsem.mesh.cells import CellMesh
 from parsem.mesh.hexmesh import INTERIOR, HexMesh
-from parsem.mesh.quality import check_not_tangled, right_handed
-from parsem.mesh.topology import element_graph, face_corners, number_rows, outer_faces
-from parsem.polynomials import resample
+from parsem.mesh.kinds import KINDS, cell_faces
+from parsem.mesh.labelling import UNLABELLED, check_labels_fit, label_faces, number_faces
+from parsem.mesh.quality import scaled_jacobian_range
+from parsem.mesh.splitting import VTK_CORNERS, VTK_NODES, Hexahedra, split_cells
+from parsem.mesh.topology import number_rows
 
-UNLABELLED = "unlabelled"
+__all__ = ["UNLABELLED", "VTK_CORNERS", "VTK_NODES", "convert", "to_hexahedra"]
 
-# VTK's node number at each place (k, j, i) of a quadratic hexahedron.
-VTK_NODES = np.array(
-    [
-        [[0, 8, 1], [11, 24, 9], [3, 10, 2]],
-        [[16, 22, 17], [20, 26, 21], [19, 23, 18]],
-        [[4, 12, 5], [15, 25, 13], [7, 14, 6]],
-    ]
-)
-VTK_CORNERS = VTK_NODES[::2, ::2, ::2]
-HEXAHEDRA = ("hexahedron", "hexahedron20", "hexahedron27")
+# A scaled Jacobian below this is zero but for round-off.
+FLAT = 1e-10
 
 
-def _serendipity_weights() -> Floats:
-    """(27, 20) the 20-node shape functions at the 27 nodes, both in VTK's order."""
-    places = np.empty((27, 3))
-    places[VTK_NODES.ravel()] = list(product((-1, 0, 1), repeat=3))
-    powers = np.array([p for p in product(range(3), repeat=3) if p.count(2) < 2])
-    monomials = (places[:, None] ** powers).prod(axis=-1)
-    return monomials @ np.linalg.inv(monomials[:20])
+@dataclass(frozen=True)
+class Conversion:
+    mesh: HexMesh
+    cells: dict[str, int]
+    """How many cells of each kind it was made from."""
+    notes: list[str]
+    """What was put right or left out."""
 
 
-def _geometry(points: Floats, cells: Integers) -> Floats:
-    nodes = points[cells]
-    if cells.shape[1] == 8:
-        return nodes[:, VTK_CORNERS]
-    if cells.shape[1] == 20:
-        nodes = np.concatenate([nodes, _serendipity_weights()[20:] @ nodes], axis=1)
-    return nodes[:, VTK_NODES]
-
-
-def _label_faces(
-    corners: Integers, boundaries: dict[str, list[Integers]]
-) -> tuple[Integers, tuple[str, ...]]:
-    outer = outer_faces(corners)
-    quads = {
-        name: np.concatenate(
-            [block for block in blocks if block.shape[1] == 4] or [np.empty((0, 4), int)]
-        )
-        for name, blocks in boundaries.items()
-    }
-    numbers = number_rows(np.concatenate([face_corners(corners)[outer], *quads.values()]))
-    ends = np.cumsum([outer.sum(), *map(len, quads.values())])
-    mesh_faces, *named_faces = np.split(numbers, ends[:-1])
-    outer_labels = np.full(len(mesh_faces), INTERIOR)
-    names: list[str] = []
-    for name, faces in zip(quads, named_faces, strict=True):
-        matched = np.isin(mesh_faces, faces)
-        if not matched.any():
-            raise InputError(f"the boundary '{name}' has no face on the outside of the mesh.")
-        if (taken := outer_labels[matched].max()) != INTERIOR:
-            raise InputError(f"some faces belong to both '{names[taken]}' and '{name}'.")
-        outer_labels[matched] = len(names)
-        names.append(name)
-    if (outer_labels == INTERIOR).any():
-        outer_labels[outer_labels == INTERIOR] = len(names)
-        names.append(UNLABELLED)
-    labels = np.full(outer.shape, INTERIOR, dtype=np.int32)
-    labels[outer] = outer_labels
-    return labels, tuple(names)
-
-
-def _check_connected(corners: Integers, geometry: Floats) -> None:
-    graph = element_graph(number_rows(face_corners(corners)))
-    count, pieces = connected_components(graph, directed=False)
-    if count > 1:
-        smallest = geometry[pieces == np.bincount(pieces).argmin()][0].mean(axis=(0, 1, 2))
+def check_cells(source: CellMesh) -> None:
+    """That the cells are of kinds that can be cut, and stand on points that exist."""
+    if not any(map(len, source.cells.values())):
         raise InputError(
-            f"it falls into {count} pieces that share no face; the smallest is near "
-            f"{format_point(smallest)}. Merge the nodes where the pieces touch."
-        )
-
-
-def to_hexahedra(source: CellMesh) -> HexMesh:
-    """Outer faces that have no name become the boundary 'unlabelled'."""
-    if not source.cells:
-        raise InputError("it holds no volume cells. In Gmsh, give the volume a physical group.")
-    if others := sorted(set(source.cells) - set(HEXAHEDRA)):
-        raise InputError(
-            f"it holds cells of kind {', '.join(others)}. Use hexahedra of 8, 20 or 27 nodes."
+            "it holds no volume cells. In Gmsh, mesh in 3-D and give the volume a physical group. "
+            "To fill a surface, use 'parsem mesh surface'."
         )
     if not np.isfinite(source.points).all():
         raise InputError("some of its coordinates are not finite numbers.")
-    blocks = [_geometry(source.points, cells) for cells in source.cells.values()]
-    order = max(block.shape[1] for block in blocks) - 1
-    corners, geometry = right_handed(
-        np.concatenate([cells[:, VTK_CORNERS] for cells in source.cells.values()]),
-        np.concatenate([resample(block, order) for block in blocks]),
-    )
-    check_not_tangled(geometry)
-    _check_connected(corners, geometry)
-    return HexMesh(corners, geometry, *_label_faces(corners, source.boundaries))
+    faces = [block for blocks in source.boundaries.values() for block in blocks]
+    for block in (*source.cells.values(), *faces):
+        if block.size and not 0 <= block.min() <= block.max() < len(source.points):
+            raise InputError("it is damaged: some cells or faces name points that it lacks.")
+    for kind, block in source.cells.items():
+        if kind in KINDS or not len(block):
+            continue
+        where = f"one is near {format_point(source.points[block[0]].mean(axis=0))}"
+        if kind.startswith("pyramid"):
+            raise InputError(
+                f"it holds {len(block)} pyramids, which cannot be cut into conforming hexahedra; "
+                f"{where}. Mesh again with tetrahedra and prisms, so that no quadrilateral "
+                "faces a tetrahedron."
+            )
+        raise InputError(
+            f"it holds {len(block)} cells of kind {kind}; {where}. Use tetrahedra, prisms or "
+            "hexahedra of first or second order."
+        )
+
+
+def _without_repeats(cells: Integers) -> Integers:
+    """Gmsh 2.2, for one, lists a cell once for each region that it is in."""
+    return cells[np.sort(np.unique(number_rows(cells), return_index=True)[1])].astype(np.int64)
+
+
+def _straightened(points: Floats, cells: dict[str, Integers]) -> Floats:
+    """The points, with all that are no corners moved to where straight cells would have them."""
+    points = points.copy()
+    for name, block in cells.items():
+        kind = KINDS[name]
+        linear = next(k for k in KINDS.values() if k.shape is kind.shape and k.order == 1)
+        weights = linear.basis(kind.shape.places(kind.nodes))
+        points[block] = weights @ points[block[:, : linear.nodes]]
+    return points
+
+
+def _mirrored_and_worst(pieces: Hexahedra) -> tuple[Flags, Floats]:
+    """For each cell, whether it is mirrored, and its least scaled Jacobian once that is undone."""
+    ranges = scaled_jacobian_range(pieces.geometry)
+    mirrored = np.bincount(pieces.cells, ranges.sum(axis=1)) < 0
+    least = np.where(mirrored[pieces.cells], -ranges[:, 1], ranges[:, 0])
+    firsts = np.searchsorted(pieces.cells, np.arange(len(mirrored)))
+    return mirrored, np.minimum.reduceat(least, firsts)
+
+
+def _right_handed_pieces(
+    points: Floats, cells: dict[str, Integers], numbers: Integers
+) -> tuple[Hexahedra, Flags]:
+    pieces = split_cells(points, cells, numbers)
+    mirrored, worst = _mirrored_and_worst(pieces)
+    if (tangled := worst <= FLAT).any():
+        centre = pieces.geometry[pieces.cells == worst.argmin()].mean(axis=(0, 1, 2, 3))
+        straight = _mirrored_and_worst(split_cells(_straightened(points, cells), cells, numbers))[1]
+        advice = "Refine or smooth the mesh there."
+        if (straight[tangled] > FLAT).all():
+            advice = (
+                "With straight edges they would be sound, so the curving is too strong for them. "
+                "Refine there, or optimise the curved mesh (in Gmsh: Mesh.HighOrderOptimize = 2)."
+            )
+        raise InputError(
+            f"{tangled.sum()} of {len(worst)} elements are tangled or flat; the worst is near "
+            f"{format_point(centre)}. {advice}"
+        )
+    turn = mirrored[pieces.cells]
+    pieces.corners[turn] = pieces.corners[turn][:, :, :, ::-1]
+    pieces.geometry[turn] = pieces.geometry[turn][:, :, :, ::-1]
+    pieces.faces[turn, :2] = pieces.faces[turn, 1::-1]
+    return pieces, mirrored
+
+
+def convert(source: CellMesh) -> Conversion:
+    """Outer faces that have no name become the boundary 'unlabelled'."""
+    check_cells(source)
+    points = np.asarray(source.points, dtype=float)
+    cells = {kind: _without_repeats(block) for kind, block in source.cells.items() if len(block)}
+    faces, owners = cell_faces(cells)
+    numbers, named = number_faces(faces, source.boundaries)
+    pieces, mirrored = _right_handed_pieces(points, cells, numbers)
+    faces = conformity.turned_over(faces, mirrored[owners])
+    conformity.check_no_overlap(points, faces, numbers)
+    check_labels_fit(points, source.boundaries, numbers, named)
+    labels = label_faces(points, faces, numbers, named)
+    outer = labels.of_faces != INTERIOR
+    conformity.check_no_hanging_faces(points, faces[outer], labels.given[outer])
+    conformity.check_connected(points, faces, numbers, owners)
+    of_pieces = np.where(pieces.faces == INTERIOR, INTERIOR, labels.of_faces[pieces.faces])
+    mesh = HexMesh(pieces.corners, pieces.geometry, of_pieces.astype(np.int32), labels.names)
+    notes = labels.notes
+    if mirrored.any():
+        notes.append(f"{mirrored.sum()} mirrored cells are put right.")
+    return Conversion(mesh, {kind: len(block) for kind, block in cells.items()}, notes)
+
+
+def to_hexahedra(source: CellMesh) -> HexMesh:
+    return convert(source).mesh

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from parsem.arrays import Flags, Integers
 from parsem.mesh.hexmesh import face_of
@@ -22,6 +23,24 @@ def number_rows(rows: Integers) -> Integers:
 def face_corners(corners: Integers) -> Integers:
     """(element, 6, 4) the vertices of each face, as a flattened 2 by 2 grid."""
     return np.stack([face_of(corners, face).reshape(-1, 4) for face in range(6)], axis=1)
+
+
+def face_edges(faces: Integers) -> Integers:
+    """(face, 4, 2) the ends of each edge of faces that are flattened 2 by 2 grids."""
+    return faces[:, [[0, 1], [1, 3], [3, 2], [2, 0]]]
+
+
+def twins(numbers: Integers) -> tuple[Integers, Integers]:
+    """Pairs of places that hold the same number. Three or more such places form a chain."""
+    order = np.argsort(numbers, kind="stable")
+    shared = np.flatnonzero(numbers[order[1:]] == numbers[order[:-1]])
+    return order[shared], order[shared + 1]
+
+
+def linked_groups(count: int, first: Integers, second: Integers) -> Integers:
+    """A number from 0 for each of `count` things, the same for all that the pairs link."""
+    graph = sparse.coo_matrix((np.ones(len(first)), (first, second)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
 
 
 def outer_faces(corners: Integers) -> Flags:
@@ -55,9 +74,7 @@ def number_entities(corners: Integers) -> Integers:
 
 def element_graph(faces: Integers) -> sparse.csr_matrix:
     """The symmetric matrix of elements that share a face, from face numbers (element, 6)."""
-    flat = faces.ravel()
-    order = np.argsort(flat, kind="stable")
-    shared = np.flatnonzero(flat[order[1:]] == flat[order[:-1]])
-    pairs = order[shared] // 6, order[shared + 1] // 6
-    graph = sparse.coo_matrix((np.ones(len(shared)), pairs), shape=(len(faces), len(faces)))
+    first, second = twins(faces.ravel())
+    pairs = first // 6, second // 6
+    graph = sparse.coo_matrix((np.ones(len(first)), pairs), shape=(len(faces), len(faces)))
     return (graph + graph.T).tocsr()
