@@ -14,6 +14,7 @@ from parsem.mesh.readers import read_mesh
 
 class MeshSettings(Section):
     file: str | None = None
+    labels: str | None = None
     generate: Annotated[Shape, chosen_by("shape", SHAPES), AS_TABLE] | None = None
     unit: str = "m"
     order: Annotated[int, Field(ge=2, le=12)] = 5
@@ -28,6 +29,8 @@ class MeshSettings(Section):
     def _has_one_source(self) -> Self:
         if (self.file is None) == (self.generate is None):
             raise ValueError("give either 'file' or 'generate'")
+        if self.generate and self.labels is not None:
+            raise ValueError("'labels' goes with 'file'. A generated mesh has its own")
         if self.generate and self.unit != "m":
             raise ValueError(
                 "'unit' is the unit of a mesh file. In 'generate', give each length its own, "
@@ -39,7 +42,8 @@ class MeshSettings(Section):
         """The mesh in `unit`. File names are relative to the folder."""
         if self.generate:
             return self.generate.build(self.order)
-        return read_mesh(folder / str(self.file))
+        labels = None if self.labels is None else folder / self.labels
+        return read_mesh(folder / str(self.file), labels)
 
 
 def mesh_source(table: Any) -> dict[str, Any]:

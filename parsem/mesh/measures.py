@@ -32,6 +32,8 @@ class BoundaryMeasures:
     """The largest distance from the mean plane, over the square root of the area."""
     pieces: Floats
     """(piece, 3) the centres of the parts that share no edge, the largest first."""
+    facing: float
+    """The length of the mean normal before scaling: 1 on a flat cap, and near 0 on a tube."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,8 @@ def _measures(faces: Faces) -> BoundaryMeasures:
     sizes = np.bincount(pieces, faces.areas)
     centres = sums_by(pieces, faces.centres * faces.areas[:, None]) / sizes[:, None]
     flatness = float(np.abs(offsets @ across).max() / np.sqrt(area))
-    return BoundaryMeasures(area, centre, normal, flatness, centres[np.argsort(-sizes)])
+    facing = float(np.linalg.norm(vector) / area)
+    return BoundaryMeasures(area, centre, normal, flatness, centres[np.argsort(-sizes)], facing)
 
 
 def boundary_measures(mesh: HexMesh) -> dict[str, BoundaryMeasures]:

@@ -5,6 +5,7 @@ import gzip
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -20,6 +21,14 @@ def content_of(path: Path, limit: int = -1) -> bytes:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace").encode()
     return content.removeprefix(codecs.BOM_UTF8)
+
+
+def xml_of(path: Path) -> ElementTree.Element:
+    """With tags in lower case, and without their namespaces."""
+    root = ElementTree.fromstring(decoded(content_of(path)).strip())
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2].lower()
+    return root
 
 
 def decoded(text: bytes) -> str:
