@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -35,6 +36,8 @@ class Dialect:
         return re.compile(rf"[-+\N{{MINUS SIGN}}]?{digits}(?:[eEdD][-+\N{{MINUS SIGN}}]?\d+)?")
 
     def number(self, cell: str) -> float | None:
+        if not cell.isascii():
+            cell = unicodedata.normalize("NFKC", cell)
         if not self._pattern.fullmatch(cell):
             return None
         text = cell.replace("\N{MINUS SIGN}", "-").lower().replace("d", "e")

@@ -12,7 +12,8 @@ from parsem.case.dialect import Dialect, find_dialect
 from parsem.case.text import comparable, decode
 from parsem.errors import nearest_match
 
-COMMENT = re.compile(r"\s*\"?(?:#+|%+|!|//)")
+COMMENT = re.compile(r"\s*\"?(?:#+(?!N/A|DIV/0|VALUE|REF!|NUM!|NAME\?)|%+|!|//)")
+NO_NUMBER = re.compile(r"|[-+]?(nan|inf|infinity|n/?a|null|-|#.*)|[\W\d]*\d.{0,3}", re.IGNORECASE)
 REMARK = re.compile(r"(?<=[\d.\"])\s+(?:#|!|//).*")
 BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
@@ -76,7 +77,9 @@ class Table:
         if row.number(self.columns[0]) is not None:
             # A title may begin with a number, but goes on with words.
             return len(row.numeric_columns) > 1 or sum(map(bool, row.cells)) <= len(self.columns)
-        return not any(row.cells[: self.columns[0] + 1]) and bool(row.numeric_columns)
+        # A missing or spoilt first number must be reported, not taken for a heading.
+        first = "".join(row.cells[self.columns[0] :][:1])
+        return bool(NO_NUMBER.fullmatch(first)) and row.number(self.columns[1]) is not None
 
     def _drop_row_numbers(self) -> None:
         """pandas and R write a first column of row numbers, under an empty heading."""

@@ -109,6 +109,8 @@ def test_fourier_coefficients(content):
         (PLAIN.replace("9.0", "NaN"), {}, "line 3 has 'NaN' in column 2"),
         (PLAIN.replace("0.2,9.0", "0.2,"), {}, "line 3 has nothing in column 2"),
         (PLAIN.replace("0.0,1.5", "0.0,#N/A"), {}, "line 1 has '#N/A'"),
+        (PLAIN.replace("0.0,1.5", "NaN,1.5"), {}, "line 1 has 'NaN' in column 1"),
+        (PLAIN.replace("0.5,", "#N/A,"), {}, "line 6 has '#N/A' in column 1"),
         (PLAIN + "0.9,", {}, "line 10 has nothing"),
         (rows("{},{}", 1000 * TIMES), {"period": 0.8}, "spans 800 s, but the period is 0.8 s"),
         (PLAIN, {"period": 2}, "spans 0.8 s, but the period is 2 s"),
