@@ -19,8 +19,9 @@ FACE_CORNERS = {"triangle": 3, "quad": 4}
 # In order of preference: ours, SimVascular's, VMTK's, and what meshio makes of Gmsh and Medit.
 LABEL_ARRAYS = ("labels", "label", "modelfaceid", "cellentityids", "gmsh:physical", "medit:ref")
 NO_LABELS = re.compile(r"global|original|^vtk|ghost|^gmsh:(?!physical)|regionid", re.IGNORECASE)
-# An array with more values than this is a field or a numbering.
-MOST_LABELS = 1000
+# Labels repeat. An array with more values, a quarter of its length within these limits, is a field
+# or a numbering.
+MOST_LABELS = (12, 1000)
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def _possible_tags(arrays: Arrays) -> dict[str, Integers]:
     for name, values in arrays.items():
         if values.size == len(values) > 0 and are_whole(values) and not NO_LABELS.search(name):
             tags = values.ravel().astype(np.int64)
-            if len(np.unique(tags)) <= MOST_LABELS:
+            if len(np.unique(tags)) <= np.clip(len(tags) // 4, *MOST_LABELS):
                 found[name] = tags
     for known in LABEL_ARRAYS:
         if matches := {name: tags for name, tags in found.items() if name.lower() == known}:

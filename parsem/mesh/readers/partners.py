@@ -165,6 +165,22 @@ def _cells_in(folder: Path) -> Path:
     raise InputError("it is a folder, but not one with a single .vtu mesh. Name the mesh's file.")
 
 
+def _gives_all_labels(faces: Contents) -> bool:
+    """A surface with one label is more likely one of a set, a file for each boundary."""
+    least = 2 if faces.format == "VTK" else 1
+    return faces.facet_function is not None or len(faces.mesh.boundaries) >= least
+
+
+def _own_labels(path: Path, contents: Contents, notes: list[str]) -> Boundaries:
+    mesh, surfaces = contents.mesh, path.parent / SURFACES
+    if mesh.boundaries:
+        return mesh.boundaries
+    if contents.format == "VTK" and surfaces.is_dir():
+        notes.append(f"The labels are from {surfaces}.")
+        return _named_labels(surfaces, mesh)
+    return _labels_beside(path, contents, notes) or point_labels(mesh, contents.point_arrays)
+
+
 def read_source(path: Path, labels: Path | None) -> Source:
     """Labels come from `labels`, or else the first of: the file's faces, a partner, its points."""
     notes: list[str] = []
@@ -172,28 +188,10 @@ def read_source(path: Path, labels: Path | None) -> Source:
         path = _cells_in(path) if path.is_dir() else path
         contents = read_contents(path)
         if not contents.mesh.cells and contents.format in CELL_FILES:
-            faces, has_labels = (
-                path,
-                contents.mesh.boundaries or contents.facet_function is not None,
-            )
-            path, contents = _cells_beside(faces, contents, notes)
-            if has_labels and not (path.parent / SURFACES).is_dir():
-                labels = labels or faces
+            if not labels and _gives_all_labels(contents) and not (path.parent / SURFACES).is_dir():
+                labels = path
+            path, contents = _cells_beside(path, contents, notes)
         mesh = contents.mesh
         check_cells(mesh)
-        if (
-            not labels
-            and contents.format == "VTK"
-            and not mesh.boundaries
-            and (path.parent / SURFACES).is_dir()
-        ):
-            labels = path.parent / SURFACES
-            notes.append(f"The labels are from {labels}.")
-        boundaries = (
-            _named_labels(labels, mesh)
-            if labels
-            else mesh.boundaries
-            or _labels_beside(path, contents, notes)
-            or point_labels(mesh, contents.point_arrays)
-        )
+        boundaries = _named_labels(labels, mesh) if labels else _own_labels(path, contents, notes)
     return Source(replace(mesh, boundaries=boundaries), contents.format, notes)
