@@ -1,7 +1,8 @@
 """The table `mesh.generate`: one section for each mesh generator."""
 
 from parsem.case.shapes.basic import Bend, Box, Pipe, Shape
-from parsem.case.shapes.junctions import Shunt, TJunction
+from parsem.case.shapes.junctions import Shunt, TJunction, YJunction
+from parsem.case.shapes.revolved import Revolution, Stenosis
 
 __all__ = ["SHAPES", "Shape"]
 
@@ -9,6 +10,9 @@ SHAPES: dict[str, type[Shape]] = {
     "box": Box,
     "pipe": Pipe,
     "bend": Bend,
+    "stenosis": Stenosis,
+    "revolution": Revolution,
     "t-junction": TJunction,
+    "y-junction": YJunction,
     "shunt": Shunt,
 }

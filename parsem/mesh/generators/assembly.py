@@ -1,5 +1,6 @@
 """Joining loose elements into a mesh, and putting it in its place."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,10 +11,26 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from parsem.arrays import Floats, Integers
+from parsem.errors import InputError
 from parsem.mesh.hexmesh import INTERIOR, HexMesh
 from parsem.mesh.quality import check_not_tangled
 from parsem.mesh.topology import outer_faces
 from parsem.polynomials import lobatto
+
+# At the peak of generating: a few copies of the coordinates, and the tables that join elements.
+BYTES_PER_NODE, BYTES_PER_ELEMENT = 100, 2000
+# Of the largest coordinate. Corners are joined within a small part of the shortest edge.
+THINNEST = 1e-9
+
+
+def check_size(elements: float, order: int) -> None:
+    """Refuse a mesh that cannot fit in memory, before it is allocated."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if elements * (BYTES_PER_NODE * (order + 1) ** 3 + BYTES_PER_ELEMENT) > memory:
+        raise InputError(
+            f"{elements:.2g} elements or more do not fit in this machine's {memory / 1e9:.0f} GB. "
+            "Ask for fewer, and check the units of the lengths: a bare number is in metres."
+        )
 
 
 def subdivide(edges: Floats, order: int) -> Floats:
@@ -31,6 +48,11 @@ def join(geometry: Floats, face_labels: Sequence[int] | Integers, names: Sequenc
     last = geometry.shape[1] - 1
     points = geometry[:, ::last, ::last, ::last]
     shortest = min(np.linalg.norm(np.diff(points, axis=a), axis=-1).min() for a in (1, 2, 3))
+    if shortest < THINNEST * abs(points).max():
+        raise InputError(
+            f"an element would be only {shortest:.2g} m thick, which is lost in round-off. "
+            "Look for a length, or a gap between two rows of a profile, that is almost zero."
+        )
     pairs = KDTree(points.reshape(-1, 3)).query_pairs(1e-4 * shortest, output_type="ndarray")
     count = 8 * len(geometry)
     graph = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.mesh.generators.assembly import join, subdivide
+from parsem.mesh.generators.assembly import check_size, join, subdivide
 from parsem.mesh.generators.disc import Disc
 from parsem.mesh.hexmesh import HexMesh
 
@@ -28,6 +28,7 @@ def straight(
     diameter: float, start: float, length: float, element_length: float, disc: Disc, order: int
 ) -> Floats:
     """The elements of a stretch of pipe that begins at z = start."""
+    check_size(disc.size * max(1, length / element_length), order)
     return _straight(diameter, np.append(start, _edges(start, length, element_length)), disc, order)
 
 
@@ -48,12 +49,24 @@ def bend(
 ) -> HexMesh:
     """Starts along +z from the origin, turns towards +x through `angle`, and goes on straight."""
     arc = bend_radius * angle
+    check_size(disc.size * max(1, (inlet_length + arc + outlet_length) / element_length), order)
     pieces = (0, inlet_length), (inlet_length, arc), (inlet_length + arc, outlet_length)
     edges = np.concatenate([[0.0], *(_edges(a, b, element_length) for a, b in pieces)])
     x, y, distance = np.moveaxis(_straight(diameter, edges, disc, order), -1, 0)
-    turned = np.clip(distance - inlet_length, 0, arc) / bend_radius
-    beyond = distance - inlet_length - turned * bend_radius
+    x, z = _bent(x, distance - inlet_length, bend_radius, angle)
+    return join(np.stack([x, y, inlet_length + z], axis=-1), FACE_LABELS, NAMES)
+
+
+def _bent(x: Floats, distance: Floats, bend_radius: float, angle: float) -> tuple[Floats, Floats]:
+    """x and z after bending. Both z and the distance are measured from the arc's start."""
+    turned = np.clip(distance / bend_radius, 0, angle)
+    beyond = distance - turned * bend_radius
     arm, cosine, sine = bend_radius - x, np.cos(turned), np.sin(turned)
-    x = bend_radius - arm * cosine + beyond * sine
-    z = inlet_length + arm * sine + beyond * cosine
-    return join(np.stack([x, y, z], axis=-1), FACE_LABELS, NAMES)
+    return bend_radius - arm * cosine + beyond * sine, arm * sine + beyond * cosine
+
+
+def leg_is_hit(diameter: float, bend_radius: float, angle: float, leg: float, other: float) -> bool:
+    """Whether a bend, or its other straight leg, comes round into the leg of this length."""
+    across = np.linspace(-diameter / 2, diameter / 2, 21)[:, None]
+    x, z = _bent(across, np.linspace(0, bend_radius * angle + other, 2000), bend_radius, angle)
+    return bool(((abs(x) < diameter / 2) & (z < 0) & (z > -leg)).any())

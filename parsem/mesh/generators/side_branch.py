@@ -9,15 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.mesh.generators.assembly import join_pieces
+from parsem.mesh.generators.assembly import check_size, join_pieces
 from parsem.mesh.generators.disc import CORE_BULGE, CORE_HALF_WIDTH, Disc, core_point
-from parsem.mesh.generators.pipe import straight
-from parsem.mesh.generators.sweep import Outline, circle, fill, loft, points
+from parsem.mesh.generators.sweep import Outline, arm, circle, fill, points
 from parsem.mesh.hexmesh import HexMesh
 
 # These shape the elements and not the wall. They were tuned for the scaled Jacobian.
-FOOT_DEPTH = 0.62
-FOOT_CURVATURE = 0.1
+FOOT_DEPTH = 0.63
 FLOOR_NARROWING = 0.32
 FLOOR_SPREAD = 0.46
 CORE_FLOOR_SPREAD = 0.4
@@ -46,6 +44,7 @@ class Tee:
 
     def pieces(self, before: float, after: float, branch: float, order: int) -> list[Floats]:
         """The elements towards -z, towards +z and towards +x, for arms of these lengths."""
+        check_size(self.disc.size * self.disc.core, order)
         crossing = self._crossing(order)
         last = Outline(crossing.core[-1], crossing.wall[-1])
         middle = fill(crossing, self.disc, order, sides=(1, 2, 3))
@@ -58,14 +57,11 @@ class Tee:
     def _foot(self, order: int) -> Outline:
         """The branch's first section, with z along the branch. Its wall is the seam."""
         flat = circle(self.branch_radius, 0.0, self.disc, order)
-        (x, y, _), (seam_x, seam_y, _) = (
-            np.moveaxis(flat.core, -1, 0),
-            np.moveaxis(flat.wall, -1, 0),
-        )
-        height = self.radius - FOOT_DEPTH * self.branch_radius - FOOT_CURVATURE * y**2 / self.radius
+        x, y = flat.wall[..., 0], flat.wall[..., 1]
         # R² - y², in a form that loses no digits where equal vessels touch
-        seam_height = np.sqrt(self.radius**2 - self.branch_radius**2 + seam_x**2)
-        return Outline(points(x, y, height), points(seam_x, seam_y, seam_height))
+        seam = np.sqrt(self.radius**2 - self.branch_radius**2 + x**2)
+        height = np.array([0, 0, self.radius - FOOT_DEPTH * self.branch_radius])
+        return Outline(flat.core + height, points(x, y, seam))
 
     def _crossing(self, order: int) -> Outline:
         """The vessel's sections under the branch. The foot is their roof, opposite their floor."""
@@ -104,13 +100,9 @@ class Tee:
 
     def _arm(self, start: Outline, radius: float, length: float, order: int) -> Floats:
         """From a distorted section to a flat end at z = length."""
-        spacing = self.element_length or radius
         # A remainder too short for an element of its own is taken up by the distorted ones.
-        reach = self.reach if length - self.reach > min(spacing, radius) / 2 else length
-        count = max(self.disc.core // 2, round((reach - start.core[..., 2].mean()) / spacing))
-        sections = loft(start, circle(radius, reach, self.disc, order), count, order)
-        beyond = straight(2 * radius, reach, length - reach, spacing, self.disc, order)
-        return np.concatenate([fill(sections, self.disc, order), beyond])
+        reach = self.reach if length - self.reach > radius / 2 else length
+        return arm(start, radius, reach, length, self.element_length, self.disc, order)
 
 
 def t_junction(

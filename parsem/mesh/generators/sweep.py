@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.mesh.generators.assembly import subdivide
+from parsem.mesh.generators.assembly import check_size, subdivide
 from parsem.mesh.generators.disc import Disc, core_point
+from parsem.mesh.generators.pipe import straight
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,12 @@ def circle(radius: float, z: float, disc: Disc, order: int) -> Outline:
     return Outline(points(core.real, core.imag, z), points(wall.real, wall.imag, z))
 
 
-def loft(start: Outline, end: Outline, count: int, order: int) -> Outline:
-    """Sections for `count` elements between two others. The wall keeps to a cylinder about z."""
+def _loft(start: Outline, end: Outline, count: int, order: int) -> Outline:
+    """Sections for `count` elements between two others. The wall keeps to a cone about z."""
     share = subdivide(np.linspace(0, 1, count + 1), order).reshape(-1, 1, 1, 1)
     first, last = (outline.wall[..., 0] + 1j * outline.wall[..., 1] for outline in (start, end))
-    round_wall = first * (last / first) ** share[..., 0]
+    radius = abs(first) + share[..., 0] * (abs(last) - abs(first))
+    round_wall = radius * np.exp(1j * (np.angle(first) + share[..., 0] * np.angle(last / first)))
     z = ((1 - share) * start.wall + share * end.wall)[..., 2]
     core = (1 - share) * start.core + share * end.core
     return Outline(core, points(round_wall.real, round_wall.imag, z))
@@ -54,9 +56,27 @@ def _cut(block: Floats, order: int) -> Floats:
 
 def fill(sections: Outline, disc: Disc, order: int, sides: Sequence[int] = range(4)) -> Floats:
     """The elements of the core, and of the rings between it and these sides of the wall."""
-    outwards = disc.outwards(order).reshape(-1, 1)
+    outwards = subdivide(disc.ring_edges()[:, 1], order).reshape(-1, 1)
     blocks = [sections.core]
     for side in sides:
         inner = np.rot90(sections.core, side, axes=(1, 2))[:, :, -1:]
         blocks.append((1 - outwards) * inner + outwards * sections.wall[:, side, :, None])
     return np.concatenate([_cut(block, order) for block in blocks])
+
+
+def arm(
+    start: Outline,
+    radius: float,
+    reach: float,
+    length: float,
+    element_length: float | None,
+    disc: Disc,
+    order: int,
+) -> Floats:
+    """The elements from a distorted section to a round one at z = reach, and on to z = length."""
+    spacing = element_length or radius
+    check_size(disc.size * length / spacing, order)
+    count = max(disc.core // 2, round((reach - start.wall[..., 2].mean()) / spacing))
+    sections = _loft(start, circle(radius, reach, disc, order), count, order)
+    beyond = straight(2 * radius, reach, length - reach, spacing, disc, order)
+    return np.concatenate([fill(sections, disc, order), beyond])
