@@ -19,6 +19,8 @@ __all__ = ["UNLABELLED", "VTK_CORNERS", "VTK_NODES", "convert", "to_hexahedra"]
 
 # A scaled Jacobian below this is zero but for round-off.
 FLAT = 1e-10
+# Beyond this, a coordinate is damage, and its powers would overflow.
+LARGEST = 1e30
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def check_cells(source: CellMesh) -> None:
             "it holds no volume cells. In Gmsh, mesh in 3-D and give the volume a physical group. "
             "To fill a surface, use 'parsem mesh surface'."
         )
-    if not np.isfinite(source.points).all():
+    if not (np.abs(source.points) < LARGEST).all():
         raise InputError("some of its coordinates are not finite numbers.")
     faces = [block for blocks in source.boundaries.values() for block in blocks]
     for block in (*source.cells.values(), *faces):

@@ -12,8 +12,11 @@ from mesh import samples
 from mesh.samples import NAMES, as_meshio, assert_is_the_tube, tube
 
 from parsem import InputError
-from parsem.mesh.measures import boundary_measures
+from parsem.mesh.cells import CellMesh
+from parsem.mesh.kinds import HEXAHEDRON
+from parsem.mesh.measures import boundary_measures, volume
 from parsem.mesh.readers import read_mesh, read_mesh_file
+from parsem.polynomials import resample
 
 pytest.importorskip("vtkmodules")
 TUBE, MIXED = tube(), tube("PTP")
@@ -94,6 +97,51 @@ def test_binary_fluent(folder, precision):
     found = read_mesh_file(samples.write_fluent(folder / "tube.cas", MIXED, precision))
     assert_is_the_tube(found.mesh)
     assert (found.cells, found.notes) == ({"tetra": 72, "wedge": 48}, [])
+
+
+def test_fluent_hexahedra_and_polyhedra(folder):
+    cube = np.array(HEXAHEDRON.corners) * [1.0, 2, 3]
+    points = np.concatenate([cube, cube[4:] * [1, 1, 2]])
+    cells = {"hexahedron": np.array([np.arange(8), np.arange(4, 12)])}
+    twins = CellMesh(points, cells, {"wall": samples.blocks_of(samples.outer(cells))})
+    path = samples.write_fluent(folder / "m.msh", twins)
+    assert volume(read_mesh(path)) == pytest.approx(12)
+    path.write_text(path.read_text().replace(" 2 0\n", " 1 0\n"))  # one cell has all the faces
+    with pytest.raises(InputError, match=r"polyhedra or have hanging faces; one is near \("):
+        read_mesh(path)
+
+
+@pytest.mark.parametrize(
+    ("cell", "size"),
+    [
+        *[(name, 1 / 6) for name in ("QuadraticTetra", "LagrangeTetra")],
+        *[
+            (name, 1 / 2)
+            for name in ("QuadraticWedge", "BiQuadraticQuadraticWedge", "LagrangeWedge")
+        ],
+        *[(name, 1) for name in ("Voxel", "QuadraticHexahedron", "TriQuadraticHexahedron")],
+    ],
+)
+def test_the_reference_cells_of_vtk_come_out_straight(folder, cell, size):
+    from vtkmodules import vtkCommonDataModel
+
+    model = getattr(vtkCommonDataModel, f"vtk{cell}")()
+    if count := {"LagrangeTetra": 10, "LagrangeWedge": 18}.get(cell):
+        model.GetPointIds().SetNumberOfIds(count)
+        model.GetPoints().SetNumberOfPoints(count)
+        if cell == "LagrangeWedge":
+            model.SetOrder(2, 2, 2, count)
+        model.Initialize()
+    count = model.GetNumberOfPoints()
+    (folder / "cell.vtk").write_text(
+        f"# vtk DataFile Version 4.2\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS {count} double\n"
+        + " ".join(map(str, model.GetParametricCoords()))
+        + f"\nCELLS 1 {count + 1}\n{count} {' '.join(map(str, range(count)))}"
+        + f"\nCELL_TYPES 1\n{model.GetCellType()}\n"
+    )
+    mesh = read_mesh(folder / "cell.vtk")
+    assert volume(mesh) == pytest.approx(size)
+    assert resample(resample(mesh.geometry, 1), 2) == pytest.approx(resample(mesh.geometry, 2))
 
 
 @pytest.mark.parametrize("named", [".", "m.mesh.vtu", "m.exterior.vtp", "mesh-surfaces/wall.vtp"])

@@ -51,7 +51,8 @@ class Contents:
 @contextmanager
 def damage_explained() -> Iterator[None]:
     try:
-        yield
+        with np.errstate(all="ignore"):  # coordinates are checked once they are read
+            yield
     except OSError as error:
         if error.errno and error.filename:
             raise InputError(f"{error.strerror}.") from error
