@@ -1,0 +1,89 @@
+"""How bad the four hexahedra of a quadratic tetrahedron are, as a smooth function of its nodes.
+
+At each corner of each hexahedron the three edges have tangents a, b, c, scaled to the wanted size
+in a regular tetrahedron. The distortion there is
+
+    (((|a|² + |b|² + |c|²) / 3)^(3/2) + SMALLNESS) / det(a, b, c).
+
+It exceeds the inverse of the scaled Jacobian, and also grows when edges are unequal or short. A
+tetrahedron's cost is the sum of a high power of it, so that the worst corners count most.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from parsem.arrays import Floats
+
+POWER = 8
+# More of this lengthens the time step a little, and lowers the least scaled Jacobian.
+SMALLNESS = 0.5
+# A determinant below this is rounded off to a positive one, so that tangled cells can unfold.
+ROUNDING = 0.01
+CELLS_AT_ONCE = 256
+
+# The corners between which nodes 4 to 9 lie, in VTK's order.
+EDGES = np.array([(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)])
+
+
+def _slopes(place: Floats, direction: Floats) -> Floats:
+    """Of the ten shape functions, with both arguments in barycentric coordinates."""
+    middles = 4 * (place[EDGES] * direction[EDGES[:, ::-1]]).sum(axis=1)
+    return np.concatenate([(4 * place - 1) * direction, middles])
+
+
+def _tangent_matrix() -> Floats:
+    """(3 tangents × 32 corners, 10 nodes)"""
+    unit = np.eye(4)
+    frames = []
+    for corner, reached in product(range(4), product((False, True), repeat=3)):
+        # The hexahedron's corners are the middles of the parts that hold the tetrahedron's corner.
+        others = [other for other in range(4) if other != corner]
+        part = {corner, *np.compress(reached, others).tolist()}
+        place = unit[list(part)].mean(axis=0)
+        edges = np.array([unit[list(part ^ {other})].mean(axis=0) - place for other in others])
+        edges /= np.sqrt((edges**2).sum(axis=1, keepdims=True) / 2)
+        edges[0] *= np.sign(np.linalg.det(edges[:, 1:]))
+        frames.append([_slopes(place, edge) for edge in edges])
+    return np.swapaxes(frames, 0, 1).reshape(-1, 10)
+
+
+TANGENTS = _tangent_matrix()
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    """Over the first axis, which is several times as fast as np.cross."""
+    return np.array([a[j] * b[k] - a[k] * b[j] for j, k in ((1, 2), (2, 0), (0, 1))])
+
+
+def _evaluate(nodes: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
+    tangents = (TANGENTS @ np.ascontiguousarray(nodes.T)).reshape(3, 3, -1, len(nodes))
+    a, b, c = tangents.swapaxes(0, 1)
+    across = _cross(b, c)
+    determinant = (a * across).sum(axis=0)
+    root = np.sqrt(determinant**2 + 4 * ROUNDING**2)
+    mean_length = np.sqrt(np.einsum("ctsn,ctsn->sn", tangents, tangents) / 3)
+    top = mean_length**2 * mean_length + SMALLNESS
+    costs = (2 * top / np.maximum(determinant + root, 1e-12)) ** POWER
+    if not with_gradient:
+        return costs.sum(axis=0), np.empty((0, 10, 3))
+    cofactors = np.stack([across, _cross(c, a), _cross(a, b)], axis=1)
+    slopes = (costs * mean_length / top) * tangents - (costs / root) * cofactors
+    return costs.sum(axis=0), POWER * (TANGENTS.T @ slopes.reshape(3, -1, len(nodes))).T
+
+
+def _in_chunks(nodes: Floats, sizes: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
+    scaled = nodes / sizes[:, None, None]
+    starts = range(0, len(nodes), CELLS_AT_ONCE)
+    parts = [_evaluate(scaled[start : start + CELLS_AT_ONCE], with_gradient) for start in starts]
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+def costs(nodes: Floats, sizes: Floats) -> Floats:
+    """For each tetrahedron, from its nodes (cell, 10, 3) and the length wanted for its edges."""
+    return _in_chunks(nodes, sizes, with_gradient=False)[0]
+
+
+def costs_and_gradients(nodes: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    values, gradients = _in_chunks(nodes, sizes, with_gradient=True)
+    return values, gradients / sizes[:, None, None]

@@ -1,0 +1,86 @@
+"""The openings of a vessel: finding, ordering, extending and capping them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parsem.errors import InputError, format_point
+from parsem.mesh.caps import stable_order
+from parsem.mesh.measures import sums_by
+from parsem.mesh.surface.filling import fill_polygon
+from parsem.mesh.surface.patches import divided, edge_cosines, perimeters
+from parsem.mesh.surface.rims import Rim, find_rims
+from parsem.mesh.surface.shell import Shell, length, unit
+
+# A cap is bounded by edges that turn by the first angle at least, and by the second on average.
+LEAST_TURN, MEAN_TURN = 25, 60
+# 4π area / perimeter², which is 0.79 for a square and 0.66 for an ellipse of axes 3 to 1.
+LEAST_ROUNDNESS = 0.62
+# The ratio of a cap's area seen along its normal to its true area. A few triangles of a rough wall
+# may come close by chance, so a cap of so few must be plane, and this share of the whole at least.
+LEAST_FLATNESS, FEW, PLANE, LEAST_SHARE = 0.98, 12, 1 - 1e-7, 1e-3
+
+
+def without_caps(shell: Shell) -> Shell:
+    """A cap is a flat, roughly round piece of the surface with a sharp edge all round it."""
+    sliver = np.full(len(shell.triangles), 1e-5 * np.ptp(shell.points, axis=0).max())
+    pieces = divided(shell, LEAST_TURN, sliver)
+    areas, around = np.bincount(pieces.patches, pieces.areas), perimeters(pieces)
+    seen = length(sums_by(pieces.patches, pieces.vector_areas))
+    beside = pieces.patches[pieces.edge_sides // 3]
+    turns = np.degrees(np.arccos(edge_cosines(pieces).clip(-1, 1))) * pieces.edge_lengths
+    turned = np.bincount(beside.ravel(), np.repeat(turns * pieces.on_curve, 2))
+    counts = np.bincount(pieces.patches)
+    is_cap = (
+        (seen > np.where(counts < FEW, PLANE, LEAST_FLATNESS) * areas)
+        & (4 * np.pi * areas > LEAST_ROUNDNESS * around**2)
+        & (turned > MEAN_TURN * around)
+        & ((counts >= FEW) | ((counts > 1) & (areas > LEAST_SHARE * areas.sum())))
+    )
+    for patch in np.flatnonzero(is_cap):  # a ring is a step in the wall
+        is_cap[patch] = len(find_rims(pieces.subset(pieces.patches == patch))) == 1
+    # An opening has wall all round it, unlike the faces of a box.
+    open_edges = pieces.edges[np.bincount(pieces.edge_of_side) == 1]
+    corners = np.c_[pieces.triangles.ravel(), pieces.patches.repeat(3)]
+    vertices, caps = np.unique(corners[is_cap[corners[:, 1]]], axis=0).T
+    is_cap[caps[(np.bincount(vertices)[vertices] > 1) | np.isin(vertices, open_edges)]] = False
+    return shell.subset(~is_cap[pieces.patches])
+
+
+def ordered_openings(wall: Shell) -> list[Rim]:
+    rims = find_rims(wall)
+    if not rims:
+        raise InputError(
+            "it has no opening: it is closed, and no part of it is a flat cap with a sharp edge. "
+            "Cut each end of the vessel off with a plane. "
+            "If it is a wall with thickness, keep only the inner side."
+        )
+    areas, centres = np.array([rim.area for rim in rims]), np.array([rim.centre for rim in rims])
+    return [rims[index] for index in stable_order(areas, centres)]
+
+
+def extended(wall: Shell, rim: Rim, diameters: float) -> tuple[Shell, Rim]:
+    """Add a straight tube of the rim's own section, along its normal."""
+    shift = diameters * np.sqrt(4 * rim.area / np.pi) * rim.normal
+    near, far = rim.vertices, len(wall.points) + np.arange(len(rim.vertices))
+    near_next, far_next = np.roll(near, -1), np.roll(far, -1)
+    tube = np.concatenate([np.c_[near, near_next, far_next], np.c_[near, far_next, far]])
+    return (
+        wall.with_triangles(wall.points[near] + shift, tube),
+        replace(rim, vertices=far, centre=rim.centre + shift),
+    )
+
+
+def capped(shell: Shell, rim: Rim, patch: int) -> Shell:
+    offsets = shell.points[rim.vertices] - rim.centre
+    first = unit(offsets[length(offsets).argmax()])
+    axes = rim.radius * np.array([first, np.cross(rim.normal, first)])
+    try:
+        inner, triangles = fill_polygon(offsets @ axes.T / rim.radius**2, size=0.3)
+    except InputError as error:
+        raise InputError(
+            f"the rim of the opening near {format_point(rim.centre)} crosses itself. "
+            "Cut the vessel afresh with a plane there."
+        ) from error
+    numbers = np.concatenate([rim.vertices, len(shell.points) + np.arange(len(inner))])
+    return shell.with_triangles(rim.centre + inner @ axes, numbers[triangles], patch)

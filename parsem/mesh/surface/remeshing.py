@@ -1,0 +1,88 @@
+"""Coarse, nearly equilateral triangles on a closed surface.
+
+Long edges are split, short ones collapsed, diagonals flipped and vertices spread out, in turns:
+the incremental remeshing of Botsch and Kobbelt (2004).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parsem.arrays import Flags
+from parsem.mesh.measures import sums_by
+from parsem.mesh.surface.operations import LONGEST, collapsed, cuts_ear, flipped
+from parsem.mesh.surface.projection import Projection
+from parsem.mesh.surface.shell import Shell, dot
+from parsem.mesh.surface.sizing import Sizes
+
+SHORTEST = 0.75
+# Coarsening by stages keeps the triangles in shape, and close to the surface, on the way.
+STAGES = (0.1, 0.2, 0.3, 0.45, 0.6)
+
+
+def _relaxed(shell: Shell, project: Projection, sizes: Sizes) -> Shell:
+    """Move each vertex along its support, towards the middle of its neighbours."""
+    supports = shell.point_supports
+    start, end = shell.sides.T
+    centres = shell.corners.mean(axis=1)
+    weights = np.repeat(shell.areas / sizes(centres) ** 3, 3)
+    pulls = np.repeat(centres, 3, axis=0)
+    # On a curve, only the two neighbours along it count.
+    on_curve = shell.on_curve[shell.edge_of_side]
+    weights[np.isin(start, start[on_curve])] = 0
+    pulls[on_curve] = shell.points[end[on_curve]]
+    weights[on_curve] = 1 / sizes(shell.points[shell.sides[on_curve]].mean(axis=1))
+    steps = sums_by(start, weights[:, None] * (pulls - shell.points[start]))
+    steps /= np.maximum(np.bincount(start, weights), 1e-300)[:, None]
+    steps[start[on_curve]] /= 2
+    freedom = project.with_freedom(shell.points, supports)[1]
+    points = project(shell.points + np.einsum("pij,pj->pi", freedom, steps), supports)
+    while True:
+        moved = replace(shell, points=points)
+        folded = shell.triangles[dot(moved.normals, shell.normals) < 0.5]
+        if (points[folded] == shell.points[folded]).all():
+            return moved
+        points[folded] = shell.points[folded]
+
+
+def _long(shell: Shell, sizes: Sizes) -> Flags:
+    return shell.edge_lengths > LONGEST * sizes(shell.points)[shell.edges].mean(axis=1)
+
+
+def _split(shell: Shell, project: Projection, edges: Flags) -> Shell:
+    middles = shell.points[shell.edges[edges]].mean(axis=1)
+    return shell.split(edges, project(middles, shell.edge_supports[edges]))
+
+
+def _coarsened(shell: Shell, sizes: Sizes, shortest: float, random: np.random.Generator) -> Shell:
+    while True:
+        before = len(shell.points)
+        shell = flipped(collapsed(shell, sizes(shell.points), shortest, random))
+        if len(shell.points) > 0.98 * before:
+            return shell
+
+
+def coarsened(shell: Shell, project: Projection, sizes: Sizes) -> Shell:
+    """From triangles of any size and shape to roughly the wanted ones."""
+    random = np.random.default_rng(0)
+    for _ in range(12):  # each round halves the long, thin triangles that CAD programs make
+        shell = _coarsened(shell, sizes, STAGES[0], random)
+        if not (long := _long(shell, sizes)).any():
+            break
+        shell = _split(shell, project, long)
+    for shortest in STAGES[1:]:
+        shell = _relaxed(_coarsened(shell, sizes, shortest, random), project, sizes)
+    return shell
+
+
+def remeshed(shell: Shell, project: Projection, sizes: Sizes) -> Shell:
+    random = np.random.default_rng(0)
+    for _ in range(10):
+        shell = _split(shell, project, _long(shell, sizes) | cuts_ear(shell, *shell.edges.T))
+        shell = _coarsened(shell, sizes, SHORTEST, random)
+        for _ in range(2):
+            shell = flipped(_relaxed(shell, project, sizes))
+    shell = _split(shell, project, cuts_ear(shell, *shell.edges.T))
+    for _ in range(4):
+        shell = _relaxed(flipped(shell), project, sizes)
+    return shell

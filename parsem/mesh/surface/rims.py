@@ -1,0 +1,130 @@
+"""The open ends of a surface: telling them from holes, and making them flat."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parsem.arrays import Floats, Integers
+from parsem.errors import InputError, format_point
+from parsem.mesh.surface.shell import Shell, components, dot, length, unit
+
+# A rim's greatest distance from its mean plane, in radii: round-off, and too much to trim.
+FLAT, TOO_UNEVEN = 2e-3, 0.5
+# The mean cosine between the wall's normal and the rim's: 0 at a square cut, 1 round a hole.
+HOLE_COSINE = 0.8
+
+
+@dataclass(frozen=True)
+class Rim:
+    vertices: Integers
+    """Anticlockwise about the normal."""
+    centre: Floats
+    normal: Floats
+    """It points the way that a cap would face, to match the wall."""
+    area: float
+    perimeter: float
+    wall_cosine: float
+
+    @property
+    def radius(self) -> float:
+        """Half the hydraulic diameter."""
+        return 2 * self.area / self.perimeter
+
+    def heights(self, points: Floats) -> Floats:
+        return (points - self.centre) @ self.normal
+
+
+def _rim(shell: Shell, sides: Integers) -> Rim:
+    vertices = shell.sides[sides, 1]
+    start, end = shell.points[vertices], shell.points[np.roll(vertices, -1)]
+    lengths = length(end - start)
+    middle = lengths @ (start + end) / (2 * lengths.sum())
+    fan = np.cross(start - middle, end - middle) / 2
+    normal, area = unit(fan.sum(axis=0)), float(length(fan.sum(axis=0)))
+    centre = (fan @ normal) @ (start + end + middle) / (3 * area) if area > 0 else middle
+    cosine = lengths @ np.abs(shell.normals[sides // 3] @ normal) / lengths.sum()
+    return Rim(vertices, centre, normal, area, float(lengths.sum()), float(cosine))
+
+
+def find_rims(shell: Shell) -> list[Rim]:
+    free = shell.edge_sides[shell.edge_sides[:, 0] == shell.edge_sides[:, 1], 0]
+    arriving = dict(zip(shell.sides[free, 1].tolist(), free.tolist(), strict=True))
+    rims = []
+    while arriving:
+        loop = [arriving.popitem()[1]]
+        while (vertex := shell.sides[loop[-1], 0]) in arriving:
+            loop.append(arriving.pop(vertex))
+        rims.append(_rim(shell, np.array(loop)))
+    return rims
+
+
+def check_no_holes(shell: Shell) -> None:
+    holes = [
+        rim
+        for rim in find_rims(shell)
+        if len(rim.vertices) < 4
+        or rim.wall_cosine > HOLE_COSINE
+        or rim.area < 1e-4 * rim.perimeter**2
+    ]
+    if holes:
+        places = ", ".join(format_point(hole.centre) for hole in holes[:3])
+        raise InputError(
+            f"its wall has {len(holes)} hole{'s' * (len(holes) > 1)}, near {places}"
+            f"{' and elsewhere' * (len(holes) > 3)}. Fill each hole. An opening must be a cut "
+            "across a vessel, not a gap in its side."
+        )
+
+
+def _uneven(rim: Rim) -> InputError:
+    return InputError(
+        f"the open end near {format_point(rim.centre)} is far from flat. "
+        "Cut the vessel with a plane there, or fill it if it is a hole."
+    )
+
+
+def _trimmed(shell: Shell, rim: Rim) -> Shell:
+    """Cut the end off, by a plane just inside the rim's innermost point."""
+    level = rim.heights(shell.points[rim.vertices]).min() - FLAT * rim.radius
+    heights = rim.heights(shell.points) - level
+    # The plane may pass through other branches too.
+    pieces = components(shell.edges[(heights[shell.edges] > 0).all(axis=1)], len(heights))
+    beyond = pieces == pieces[rim.vertices[0]]
+    if length(shell.points[beyond] - rim.centre).max() > rim.perimeter:
+        raise _uneven(rim)
+    crossing = beyond[shell.edges].sum(axis=1) == 1
+    start, end = shell.edges[crossing].T
+    fraction = (heights[start] / (heights[start] - heights[end])).clip(1e-4, 1 - 1e-4)[:, None]
+    cut = shell.split(crossing, (1 - fraction) * shell.points[start] + fraction * shell.points[end])
+    kept = ~np.isin(cut.triangles, np.flatnonzero(beyond)).any(axis=1)
+    if not kept.any() or len(find_rims(rest := cut.subset(kept))) != len(find_rims(shell)):
+        raise _uneven(rim)
+    return rest
+
+
+def with_flat_rims(shell: Shell) -> tuple[Shell, list[str]]:
+    """Also a note for each end that had to be trimmed."""
+    notes = []
+    for centre in [rim.centre for rim in find_rims(shell)]:
+        rims = find_rims(shell)
+        rim = rims[length(np.array([rim.centre for rim in rims]) - centre).argmin()]
+        heights = rim.heights(shell.points[rim.vertices])
+        if np.abs(heights).max() > TOO_UNEVEN * rim.radius:
+            raise _uneven(rim)
+        if np.abs(heights).max() > FLAT * rim.radius:
+            shell = _trimmed(shell, rim)
+            notes.append(
+                f"The open end near {format_point(centre)} was not flat, "
+                f"so up to {np.ptp(heights):.2g} of its length is cut off."
+            )
+    points = shell.points.copy()
+    for rim in find_rims(shell):
+        points[rim.vertices] -= rim.heights(points[rim.vertices])[:, None] * rim.normal
+    return replace(shell, points=points), notes
+
+
+def facing_outwards(shell: Shell) -> Shell:
+    middle = shell.points.mean(axis=0)
+    caps = sum(rim.area * dot(rim.centre - middle, rim.normal) for rim in find_rims(shell)) / 3
+    return (
+        shell if shell.volume() + caps > 0 else replace(shell, triangles=shell.triangles[:, ::-1])
+    )

@@ -1,0 +1,104 @@
+"""The length that edges should have, from the vessel's local radius.
+
+The radius at a point of the wall is half the distance to the opposite wall, along the normal.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from parsem.arrays import Floats
+from parsem.errors import InputError, format_point
+from parsem.mesh.surface.crossings import crossing_error
+from parsem.mesh.surface.locator import Locator
+from parsem.mesh.surface.rims import Rim
+from parsem.mesh.surface.shell import Shell, dot
+
+SAMPLES_PER_EDGE = 4
+NEIGHBOURS = 12
+# How fast sizes may grow with distance, and by what factor they shrink on request.
+GROWTH, REDUCTION = 0.3, 0.75
+MOST_WALL_TRIANGLES = 20_000
+
+
+def _radii(shell: Shell, locator: Locator, points: Floats, normals: Floats) -> Floats:
+    """A ray that leaves by an opening gives the whole extent."""
+    extent = np.ptp(shell.points, axis=0).max()
+    starts, rays = points - 1e-5 * extent * normals, -2 * extent * normals
+    fractions, hit = locator.first_hits(starts, starts + rays)
+    # A ray from a crumpled triangle meets its neighbour, so each point goes by those round it.
+    nearby = KDTree(points).query(points, k=min(NEIGHBOURS, len(points)))[1]
+    from_outside = (hit >= 0) & (dot(shell.normals[hit], rays) < 0)
+    if (inner_wall := from_outside & (from_outside[nearby].mean(axis=1) > 0.75)).any():
+        raise crossing_error((starts + fractions[:, None] * rays)[inner_wall.argmax()])
+    radii = np.where(shell.patches[hit] == 0, fractions.clip(1e-5), 1) * extent
+    return np.median(radii[nearby], axis=1)
+
+
+def _check_count(points: Floats, areas: Floats, sizes: Floats) -> None:
+    if (count := (areas / sizes**2).sum() * 4 / np.sqrt(3)) > MOST_WALL_TRIANGLES:
+        raise InputError(
+            f"its wall would take some {count:,.0f} triangles, of {MOST_WALL_TRIANGLES:,} allowed. "
+            f"It is narrowest near {format_point(points[sizes.argmin()])}. "
+            "Ask for a larger size, cut off the finest branches, or part walls that cross there."
+        )
+
+
+def _samples(shell: Shell, widest: float, fraction: float) -> tuple[Floats, Floats, Floats]:
+    """Points strewn over the wall, closer where it is narrow, each with its area and radius."""
+    locator, wall = Locator(shell.points, shell.triangles), shell.subset(shell.patches == 0)
+    centres = wall.corners.mean(axis=1)
+    sizes = fraction * np.minimum(_radii(shell, locator, centres, wall.normals), widest)
+    _check_count(centres, wall.areas, sizes)
+    ends = np.cumsum(wall.areas * (SAMPLES_PER_EDGE / sizes) ** 2)
+    marks, spacing = np.linspace(0, ends[-1], int(ends[-1]) + 50, endpoint=False, retstep=True)
+    chosen = np.searchsorted(ends, marks)
+    weights = np.random.default_rng(0).dirichlet(np.ones(3), len(chosen))
+    points = np.einsum("sk,skc->sc", weights, wall.corners[chosen])
+    areas = spacing * (sizes[chosen] / SAMPLES_PER_EDGE) ** 2
+    return points, areas, _radii(shell, locator, points, wall.normals[chosen])
+
+
+class Sizes:
+    def __init__(self, shell: Shell, rims: list[Rim], fraction: float) -> None:
+        """The shell is closed, and its patch 0 is the wall."""
+        points, areas, radii = _samples(shell, max(rim.radius for rim in rims), fraction)
+        self._tree = KDTree(points)
+        self._sizes = fraction * radii
+        for rim in rims:
+            beside = self._tree.query(shell.points[rim.vertices])[1]
+            self._sizes[beside] = np.minimum(self._sizes[beside], fraction * rim.radius)
+        self._grade()
+        _check_count(points, areas, self._sizes)
+        self._unreduced = self._sizes.copy()
+
+    def _grade(self) -> None:
+        """Each size becomes the least of another's plus GROWTH times the distance between them.
+
+        That is a shortest path from one more node, which is joined to each sample by its size.
+        """
+        count = len(self._sizes)
+        distances, nearby = self._tree.query(self._tree.data, k=NEIGHBOURS)
+        starts = np.r_[np.repeat(np.arange(count), NEIGHBOURS), np.full(count, count)]
+        ends = np.r_[nearby.ravel(), np.arange(count)]
+        costs = np.r_[GROWTH * distances.ravel(), self._sizes]
+        paths = sparse.csr_matrix((costs, (starts, ends)), shape=(count + 1, count + 1))
+        self._sizes = dijkstra(paths, directed=False, indices=count)[:count]
+
+    def __call__(self, points: Floats) -> Floats:
+        return self._sizes[self._tree.query(points)[1]]
+
+    def unreduced(self, points: Floats) -> Floats:
+        return self._unreduced[self._tree.query(points)[1]]
+
+    def reduce(self, points: Floats, least_share: float) -> bool:
+        """Ask for shorter edges round the points. False if they are as short as they may be."""
+        before = self._sizes.copy()
+        for point, size in zip(points, self(points), strict=True):
+            near = [self._tree.query(point)[1], *self._tree.query_ball_point(point, size / 2)]
+            wanted = np.maximum(REDUCTION * size, least_share * self._unreduced[near])
+            self._sizes[near] = np.minimum(self._sizes[near], wanted)
+        changed = bool((self._sizes < before).any())
+        self._grade()
+        return changed

@@ -1,0 +1,171 @@
+"""Reading, checking and preparing a surface: all that comes before meshing it."""
+
+import gzip
+
+import numpy as np
+import pytest
+
+pytest.importorskip("gmsh")
+pytest.importorskip("vtkmodules")
+
+from mesh.surfaces import jumbled, quadrilaterals, revolved, tee, tube, write_stl, write_vtp
+
+from parsem.errors import InputError
+from parsem.mesh.surface.files import read_surface
+from parsem.mesh.surface.vessel import prepare_vessel
+
+# The area and the perimeter of the regular 48-gon in the unit circle.
+SECTION, AROUND = 24 * np.sin(np.pi / 24), 96 * np.sin(np.pi / 48)
+
+
+def prepared(points, triangles, size=0.8, extension=0.0):
+    return prepare_vessel(points, triangles, size, extension)
+
+
+def openings_of(vessel):
+    """(opening, 3) centres and area vectors, in the order of their names."""
+    shell = vessel.shell
+    caps = [shell.patches == n for n, name in enumerate(vessel.names) if name != "wall"]
+    centres = [np.average(shell.corners[cap].mean(axis=1), 0, shell.areas[cap]) for cap in caps]
+    return np.array(centres), np.array([shell.vector_areas[cap].sum(axis=0) for cap in caps])
+
+
+def strips():
+    rings = np.arange(13 * 48).reshape(13, 48)[:, [*range(48), 0]]
+    return np.stack([rings[1:], rings[:-1]], axis=-1).reshape(12, -1)
+
+
+WRITERS = {
+    "binary STL": lambda path: write_stl(path, *jumbled(*tube())),
+    "text STL": lambda path: write_stl(path, *tube(), binary=False),
+    "capped STL": lambda path: write_stl(path, *revolved([0, 0, 3, 3], [0, 1, 1, 0])),
+    "half-capped STL": lambda path: write_stl(path, *revolved([3, 3, 0], [0, 1, 1])),
+    "triangles": lambda path: write_vtp(path, *tube()),
+    "quadrilaterals": lambda path: write_vtp(path, tube()[0], quadrilaterals(13, 48)),
+    "strips": lambda path: write_vtp(path, tube()[0], strips=strips()),
+    "polygonal caps": lambda path: write_vtp(
+        path, tube()[0], [*tube()[1], range(48), range(12 * 48, 13 * 48)]
+    ),
+}
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_every_form_of_one_tube_gives_that_tube(tmp_path, form):
+    vessel = prepared(*read_surface(WRITERS[form](tmp_path / "no-suffix")))
+    assert vessel.names == ["wall", "opening1", "opening2"]
+    assert vessel.notes == []
+    assert vessel.shell.volume() == pytest.approx(3 * SECTION, rel=1e-5)
+    assert vessel.wall_area() == pytest.approx(3 * AROUND, rel=1e-5)
+    centres, vectors = openings_of(vessel)
+    assert centres == pytest.approx(np.array([[0, 0, 0], [0, 0, 3]]), abs=1e-5)
+    assert vectors == pytest.approx(SECTION * np.array([[0, 0, -1], [0, 0, 1]]), abs=1e-5)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e-3, 1e3])
+def test_openings_go_by_area_then_place_in_any_unit_and_order(scale):
+    points, triangles = jumbled(*tee())
+    centres, _ = openings_of(prepared(scale * points, triangles))
+    assert centres / scale == pytest.approx(
+        np.array([[-2, 0, 0], [2, 0, 0], [0, 2.5, 0]]), abs=0.01
+    )
+
+
+def test_order_and_orientation_of_triangles_change_nothing():
+    first, second = prepared(*tee()).shell, prepared(*jumbled(*tee())).shell
+    assert np.array_equal(first.points, second.points)
+    assert np.array_equal(first.triangles, second.triangles)
+
+
+def test_sizes_follow_the_radius():
+    vessel = prepared(*revolved([0, 6, 8, 12], [1, 1, 0.25, 0.25]), size=0.5)
+    assert vessel.sizes(np.array([[1, 0, 2], [0.25, 0, 10]])) == pytest.approx([0.5, 0.125], 0.01)
+
+
+def test_extensions_are_straight_tubes_of_so_many_diameters():
+    vessel = prepared(*tube(), extension=1.5)
+    added = 1.5 * np.sqrt(4 * SECTION / np.pi)
+    assert vessel.shell.volume() == pytest.approx((3 + 2 * added) * SECTION)
+    assert openings_of(vessel)[0][:, 2] == pytest.approx([-added, 3 + added])
+
+
+def test_a_step_in_the_wall_is_no_opening():
+    vessel = prepared(*revolved([0, 0, 2, 2, 5, 5], [0, 0.4, 0.4, 1, 1, 0]))
+    assert vessel.names == ["wall"] * 3 + ["opening1", "opening2"]
+    assert openings_of(vessel)[0][:, 2] == pytest.approx([5, 0])
+
+
+def test_an_uneven_end_is_trimmed_with_a_note():
+    points, triangles = tube()
+    points[:48, 2] = 0.1 * np.cos(np.arange(48) * np.pi / 4)
+    vessel = prepared(points, triangles)
+    assert len(vessel.notes) == 1
+    assert "was not flat" in vessel.notes[0]
+    assert vessel.shell.volume() == pytest.approx(2.9 * SECTION, rel=2e-3)
+
+
+def test_the_facets_of_a_rough_wall_are_no_caps():
+    points, triangles = tube(rings=25)
+    points[48:-48] += 0.04 * np.random.default_rng(0).normal(size=(23 * 48, 3))
+    assert prepared(points, triangles).names[-3:] == ["wall", "opening1", "opening2"]
+
+
+def test_a_blind_end_gets_a_note():
+    angles = np.linspace(0, np.pi / 2, 10)
+    vessel = prepared(*revolved([-2, *np.sin(angles)], [1, *np.cos(angles)]))
+    assert vessel.names == ["wall", "opening1"]
+    assert "only one opening" in vessel.notes[0]
+
+
+def faulty_surfaces():
+    points, triangles = tube()
+    middle = 6 * 96  # the first triangle above z = 1.5, at x = 1
+    yield "1 hole, near \\(0.99.*1.5", points, np.delete(triangles, middle, 0)
+    yield "1 hole, near \\(0.9.*1.6", points, np.delete(triangles, middle + np.arange(6), 0)
+    yield "touch at the vertex \\(1, 0, 0\\)", points, np.delete(triangles, 1, 0)
+    fin = [[*triangles[middle, :2], len(points)]]
+    yield "more than two triangles.*1.5\\)", np.r_[points, [[2, 0, 1.5]]], np.r_[triangles, fin]
+    two = np.r_[points, points / 2 + [5, 0, 0]], np.r_[triangles, triangles + len(points)]
+    yield "2 pieces.*near \\(5, 0, 0.75\\)", *two
+    angles = np.linspace(0, np.pi, 20)
+    yield "no opening", *revolved(np.cos(angles), np.sin(angles))
+    saddle = points + np.outer(points[:, 0] * points[:, 1] * 1.2, [0, 0, 1])
+    yield "far from flat", saddle, triangles
+    yield "Möbius", points[[0, 50, 130, 200, 320]], (np.arange(5)[:, None] + np.arange(3)) % 5
+    yield "not finite", np.where(points == 3, np.nan, points), triangles
+    yield "none of its triangles has an area", 0 * points, triangles
+    yield "triangles, of 20,000 allowed", points * [1, 1, 1000], triangles
+
+
+@pytest.mark.parametrize(("message", "points", "triangles"), list(faulty_surfaces()))
+def test_a_faulty_surface_gets_a_message_that_says_where(message, points, triangles):
+    with pytest.raises(InputError, match=message):
+        prepared(points, triangles)
+
+
+@pytest.mark.parametrize("form", ["binary STL", "text STL", "triangles"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_that_is_cut_short_is_refused(tmp_path, form, pack):
+    path = WRITERS[form](tmp_path / "vessel")
+    content = pack(path.read_bytes())
+    path.write_bytes(content[: len(content) // 2])
+    with pytest.raises(InputError, match="cut short"):
+        read_surface(path)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "neither VTP nor STL"),
+        (b"solid a\nendsolid a\n", "no triangles"),
+        (b"solid a\nvertex 0 0 x\nendsolid a\n", "3 vertices of 3 numbers"),
+    ],
+)
+def test_other_files_are_refused(tmp_path, content, message):
+    (path := tmp_path / "vessel.stl").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_surface(path)
+
+
+def test_a_face_with_a_missing_point_is_refused(tmp_path):
+    with pytest.raises(InputError, match="points that it lacks"):
+        read_surface(write_vtp(tmp_path / "vessel.vtp", np.eye(3), [[0, 1, 2, 99]]))
