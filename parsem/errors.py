@@ -12,6 +12,10 @@ class SolutionError(Exception):
     """The solution blew up or a solver failed. The message says where and why."""
 
 
+class CaseWarning(UserWarning):
+    """The run can go on, but its results may not mean what the user expects."""
+
+
 def nearest_match(word: str, choices: Iterable[str]) -> str:
     """A sentence that points from a mistyped word to the closest of the choices."""
     by_lower_case = {choice.lower(): choice for choice in choices}

@@ -1,6 +1,7 @@
 """Builds the parts of a run from a case, and runs the time loop."""
 
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,8 +9,8 @@ from mpi4py import MPI
 
 from parsem.arrays import Floats
 from parsem.case.loading import Case
-from parsem.errors import InputError, SolutionError
-from parsem.flow.clock import SLACK
+from parsem.case.plausibility import check_memory
+from parsem.errors import CaseWarning, InputError, SolutionError
 from parsem.flow.flow import Flow
 from parsem.mesh.partition import MeshPart, check_rank_count, split
 from parsem.output import folder
@@ -24,10 +25,14 @@ from parsem.sem.space import Space
 
 
 def _my_part(case: Case, comm: Comm) -> MeshPart:
+    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    ranks_here = machine.size
+    machine.Free()
     with shared_errors(comm):
         if comm.rank == 0:
             mesh = case.mesh()
             check_rank_count(mesh, comm.size)
+            check_memory(len(mesh), case.settings.mesh.order, ranks_here, comm.size)
     return deal(comm, lambda: split(mesh, comm.size))
 
 
@@ -52,10 +57,10 @@ class Simulation:
         start = restart if isinstance(restart, bool) else Path(restart)
         check_parallel_hdf5(comm)
         plan = from_root(comm, lambda: folder.plan(self.output, start, overwrite))
-        if plan.time > case.settings.time.end + SLACK * case.settings.time.step:
+        if (end := case.settings.end) and plan.time > end * (1 + 1e-9):
             raise InputError(
                 f"the checkpoint {plan.checkpoint} is at t = {plan.time:.6g} s, which is past "
-                f"time.end = {case.settings.time.end:.6g} s."
+                f"time.end = {end:.6g} s."
             )
 
         space = Space(comm, _my_part(case, comm), case.settings.mesh.order)
@@ -76,6 +81,11 @@ class Simulation:
     @property
     def time(self) -> float:
         return self._flow.solution.time
+
+    @property
+    def end(self) -> float:
+        """The time at which the run stops, unless `time.until` is met sooner."""
+        return self._flow.schedule.clock.end
 
     @property
     def finished(self) -> bool:
@@ -115,6 +125,7 @@ class Simulation:
             observer.after_step()
         if self.finished:
             self._finish(Status.DONE, "")
+            self._warn_if_unsettled()
 
     def run(self, callback: Callable[["Simulation"], object] | None = None) -> None:
         """Step to the end, calling `callback(self)` after each step."""
@@ -122,6 +133,16 @@ class Simulation:
             self.step()
             if callback:
                 callback(self)
+
+    def _warn_if_unsettled(self) -> None:
+        schedule, time = self._flow.schedule, self._flow.settings.time
+        if schedule.change is not None and not schedule.settled and self._comm.rank == 0:
+            warnings.warn(
+                f"the run reached its limit before the flow became {time.until}: it still changes "
+                f"by {schedule.change:.2g}, against a tolerance of {time.settled_within:.2g}.",
+                CaseWarning,
+                stacklevel=3,
+            )
 
     def _finish(self, status: Status, message: str) -> None:
         for observer in self._observers:

@@ -12,7 +12,9 @@ import meshio
 import numpy as np
 import pytest
 from mpi4py import MPI
+from numpy.testing import assert_allclose, assert_array_equal
 
+from parsem import read_history
 from parsem.case.loading import Case
 from parsem.case.overrides import with_overrides
 from parsem.mesh.conversion import VTK_NODES
@@ -156,3 +158,26 @@ def write_gmsh(path, mesh, nodes=27, binary=False, named=True):
         meshio.gmsh.write(path, result, fmt_version="2.2", binary=binary)
     WORLD.barrier()
     return path
+
+
+COUNTS = ("velocity_iterations", "pressure_iterations", "mass_imbalance")
+
+
+def on_ranks(count, function):
+    """Call the function on the first few ranks, with their communicator."""
+    comm = WORLD.Split(0 if WORLD.rank < count else MPI.UNDEFINED)
+    if comm != MPI.COMM_NULL:
+        function(comm)
+    WORLD.barrier()
+
+
+def assert_same_history(first, second, tolerance):
+    """Pressure is ρ/Δt times an error of velocity, and here 1 m long: a factor of some hundred."""
+    first, second = read_history(first), read_history(second)
+    assert list(first) == list(second)
+    assert_array_equal(first["step"], second["step"])
+    for name in set(first) - set(COUNTS):
+        factor = (
+            1000 if name.endswith((".pressure", ".multiplier")) else 10 * abs(first[name]).max()
+        )
+        assert_allclose(first[name], second[name], rtol=0, atol=factor * tolerance, err_msg=name)

@@ -1,14 +1,18 @@
 """The tables `boundary.NAME`: one section for each type of boundary."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
 
 from parsem.case import units
-from parsem.case.section import THREE, Section
+from parsem.case.section import THREE, Section, measured_in
 from parsem.case.signal import DESCRIBED, Signal, signal_of
 
 VelocityField = Annotated[
     list[Annotated[Signal, signal_of(units.VELOCITY, "txyz"), DESCRIBED]], THREE
 ]
+PressureSignal = Annotated[Signal, signal_of(units.PRESSURE, "t"), DESCRIBED]
+FlowResistance = Annotated[float, measured_in(units.RESISTANCE), Field(ge=0)]
 
 
 class Condition(Section):
@@ -28,15 +32,63 @@ class GivenVelocity(Condition):
     velocity: VelocityField
 
 
-class GivenFlow(Condition):
+class OpenEnd(Condition):
+    """A cut through the vessel, where the velocity's profile is left to the flow."""
+
+    stabilise: bool = True
+    tangential: Literal["free", "zero"] = "free"
+    form: Literal["pseudo-traction", "traction"] = "pseudo-traction"
+
+
+class GivenFlow(OpenEnd):
     type: Literal["flow"]
-    inflow: Annotated[Signal, signal_of(units.FLOW_RATE, "t"), DESCRIBED]
-    profile: Literal["free"] = "free"
+    inflow: Annotated[Signal, signal_of(units.FLOW_RATE, "t"), DESCRIBED] | None = None
+    share: Annotated[float, BeforeValidator(units.to_share), Field(ge=0, le=1)] | None = None
+    profile: Literal["free", "parabolic", "plug", "womersley"] = "free"
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if (self.inflow is None) == (self.share is None):
+            raise ValueError("give either 'inflow' or 'share'")
+        if self.profile != "free":
+            for key in sorted(self.model_fields_set & {"share", "form"}):
+                raise ValueError(f"'{key}' needs profile = \"free\"")
+        return self
 
 
-class GivenPressure(Condition):
+class GivenPressure(OpenEnd):
     type: Literal["pressure"]
-    pressure: Annotated[Signal, signal_of(units.PRESSURE, "t"), DESCRIBED]
+    pressure: PressureSignal
+
+
+class LumpedOutlet(OpenEnd):
+    distal_pressure: PressureSignal = Signal(None, 0.0, None, 0.0)
+
+
+class Resistance(LumpedOutlet):
+    type: Literal["resistance"]
+    resistance: FlowResistance
+
+
+class Windkessel(LumpedOutlet):
+    type: Literal["windkessel"]
+    proximal_resistance: FlowResistance = 0.0
+    compliance: Annotated[float, measured_in(units.COMPLIANCE), Field(ge=0)]
+    distal_resistance: Annotated[FlowResistance, Field(gt=0)]
+    initial_pressure: Annotated[float, measured_in(units.PRESSURE)] | None = None
+
+
+def has_profile(condition: Condition) -> bool:
+    return isinstance(condition, GivenFlow) and condition.profile != "free"
+
+
+def given_inflow(condition: Condition) -> Signal | None:
+    return condition.inflow if isinstance(condition, GivenFlow) else None
+
+
+def is_source(condition: Condition) -> bool:
+    """Whether the case says outright how much flows in here."""
+    return isinstance(condition, GivenVelocity) or given_inflow(condition) is not None
 
 
 CONDITIONS: dict[str, type[Condition]] = {
@@ -45,4 +97,6 @@ CONDITIONS: dict[str, type[Condition]] = {
     "velocity": GivenVelocity,
     "flow": GivenFlow,
     "pressure": GivenPressure,
+    "resistance": Resistance,
+    "windkessel": Windkessel,
 }

@@ -12,12 +12,14 @@ from parsem.case import units
 from parsem.case.mesh_settings import mesh_source
 from parsem.case.overrides import Tree, with_overrides
 from parsem.case.packed import is_packed, read_packed_mesh, read_packed_settings, write_packed
+from parsem.case.plausibility import check_openings
 from parsem.case.schema import Settings
 from parsem.case.section import explain
 from parsem.case.signal import Context
 from parsem.case.text import decode
 from parsem.errors import InputError, nearest_match
 from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.measures import boundary_measures
 
 PathName = str | os.PathLike[str]
 
@@ -33,7 +35,7 @@ class Case:
         stored_mesh: bool = False,
     ) -> None:
         """Files that the tree names are relative to `path`, unless they are stored in it."""
-        self.path, self._tree = path, tree
+        self.path, self.tree = path, tree
         self._stored, self._mesh_is_stored = stored_files or {}, stored_mesh
         self._files: dict[str, bytes] = {}
         try:
@@ -61,15 +63,23 @@ class Case:
 
     def mesh(self) -> HexMesh:
         """The whole mesh, in metres."""
+        return self._in_metres(self._unscaled_mesh())
+
+    def _in_metres(self, mesh: HexMesh) -> HexMesh:
+        """The checks are made here, since they judge sizes."""
         factor = units.unit_factor(self.settings.mesh.unit, units.LENGTH)
-        return self._unscaled_mesh().scaled(factor)
+        mesh = mesh.scaled(factor)
+        check_openings(self.settings, boundary_measures(mesh))
+        return mesh
 
     def pack(self, target: Path) -> None:
         if target.exists() and not (target.is_file() and is_packed(target)):
             raise InputError(f"{target} exists and is no HDF5 case, so it is not replaced.")
         if target.exists():
             read_packed_settings(target)  # refuses a checkpoint or someone else's HDF5 file
-        write_packed(target, self._tree, self._files, self._unscaled_mesh())
+        mesh = self._unscaled_mesh()
+        self._in_metres(mesh)
+        write_packed(target, self.tree, self._files, mesh)
 
     def _check_boundaries(self, names: tuple[str, ...]) -> None:
         conditions = self.settings.boundary
@@ -101,17 +111,20 @@ def _toml(path: Path) -> Tree:
         raise InputError(f"{path} is not a TOML case file: {error}.") from error
 
 
-def load_case(path: PathName, overrides: Mapping[str, Any] | None = None) -> Case:
-    """Read a TOML or HDF5 case. `overrides` maps dotted keys, such as "time.end", to values."""
-    path = Path(path)
+def read_tree(path: Path) -> tuple[Tree, dict[str, bytes] | None]:
+    """The keys as typed, and the stored files if the case is packed."""
     try:
-        packed = is_packed(path)
-        original, files = read_packed_settings(path) if packed else (_toml(path), {})
+        return read_packed_settings(path) if is_packed(path) else (_toml(path), None)
     except OSError as error:
         raise InputError(f"case file {path}: {error.strerror}.") from error
+
+
+def load_case(path: PathName, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read a TOML or HDF5 case. `overrides` maps dotted keys, such as "time.end", to values."""
+    original, files = read_tree(Path(path))
     tree = with_overrides(original, overrides or {})
     same_mesh = mesh_source(original.get("mesh")) == mesh_source(tree.get("mesh"))
-    return Case(path, tree, files, packed and same_mesh)
+    return Case(Path(path), tree, files, files is not None and same_mesh)
 
 
 def build_case(

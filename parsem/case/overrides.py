@@ -9,6 +9,8 @@ from typing import Any
 from parsem.errors import InputError
 
 Tree = dict[str, Any]
+# Two ways to say one thing, so that setting either replaces the other.
+RUN_LENGTHS = ("end", "cycles")
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -43,5 +45,8 @@ def with_overrides(tree: Tree, overrides: Mapping[str, Any]) -> Tree:
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {key}: '{name}' is not a table. Set all of '{name}'.")
+        if tables == ["time"] and last in RUN_LENGTHS:
+            for other in RUN_LENGTHS:
+                table.pop(other, None)
         table[last] = copy.deepcopy(value)
     return tree

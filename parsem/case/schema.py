@@ -1,13 +1,23 @@
 """The keys of a case file. Once validated, every value is in SI."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from parsem.case import units
-from parsem.case.conditions import CONDITIONS, Condition, GivenFlow, GivenVelocity, VelocityField
+from parsem.case.conditions import (
+    CONDITIONS,
+    Condition,
+    GivenFlow,
+    GivenVelocity,
+    VelocityField,
+    given_inflow,
+    is_source,
+)
 from parsem.case.mesh_settings import MeshSettings
+from parsem.case.rcrt import with_rcrt_values
+from parsem.case.rheology import Viscosity
 from parsem.case.section import (
     AS_TABLE,
     THREE,
@@ -18,7 +28,8 @@ from parsem.case.section import (
     chosen_by,
     measured_in,
 )
-from parsem.case.signal import DESCRIBED, Signal, signal_of, signals_in
+from parsem.case.signal import DESCRIBED, Context, Signal, signal_of, signals_in
+from parsem.case.timing import TimeSettings, common_period
 
 ForceField = Annotated[
     list[Annotated[Signal, signal_of(units.FORCE_DENSITY, "txyz"), DESCRIBED]], THREE
@@ -27,14 +38,8 @@ ForceField = Annotated[
 
 class FluidSettings(Section):
     density: Annotated[float, measured_in(units.DENSITY), Field(gt=0)]
-    viscosity: Annotated[float, measured_in(units.VISCOSITY), Field(gt=0)]
+    viscosity: Viscosity
     body_force: ForceField | None = None
-
-
-class TimeSettings(Section):
-    end: Duration
-    step: Duration
-    order: Annotated[int, Field(ge=1, le=3)] = 3
 
 
 class InitialSettings(Section):
@@ -62,24 +67,64 @@ class Settings(Section):
     solver: SolverSettings = Field(default_factory=SolverSettings)
     output: OutputSettings = Field(default_factory=OutputSettings)
 
+    @property
+    def period(self) -> float | None:
+        """That of the whole case, if it has one."""
+        periods = [signal.period for _, signal in signals_in(self) if signal.period]
+        return self.time.period or common_period(periods)
+
+    @property
+    def end(self) -> float | None:
+        """The latest time that the run may reach. None leaves it to the wait for a steady flow."""
+        return self.time.limit(self.period)
+
+    @field_validator("boundary", mode="before")
+    @classmethod
+    def _read_rcrt_files(cls, tables: Any, info: ValidationInfo) -> Any:
+        assert isinstance(info.context, Context)
+        return with_rcrt_values(tables, info.context.read_file)
+
+    @model_validator(mode="after")
+    def _cycles_have_a_period(self) -> Self:
+        periods = {key: signal.period for key, signal in signals_in(self) if signal.period}
+        if (self.time.cycles or self.time.until == "periodic") and not self.period:
+            listing = ", ".join(f"{key} has {period:.6g} s" for key, period in periods.items())
+            raise ValueError(
+                f"time: cycles need one period, but {listing or 'no value in the case has any'}. "
+                "Give time.period"
+            )
+        if self.time.until == "steady" and periods:
+            raise ValueError(f"time.until: the flow cannot be steady, since {min(periods)} repeats")
+        return self
+
     @model_validator(mode="after")
     def _waveforms_last_to_the_end(self) -> Self:
         for key, signal in signals_in(self):
-            if signal.last_time < self.time.end * (1 - 1e-9):
+            if signal.last_time < (self.end or np.inf) * (1 - 1e-9):
                 raise ValueError(
-                    f"{key}: the waveform stops at {signal.last_time:.6g} s, "
-                    f"before time.end = {self.time.end:.6g} s"
+                    f"{key}: the waveform stops at {signal.last_time:.6g} s, before time.end"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _shares_have_a_whole(self) -> Self:
+        shares = [
+            c.share
+            for c in self.boundary.values()
+            if isinstance(c, GivenFlow) and c.share is not None
+        ]
+        if shares and not any(map(is_source, self.boundary.values())):
+            raise ValueError("boundary: a share needs an inlet with a given inflow or velocity")
         return self
 
     @model_validator(mode="after")
     def _something_flows_in(self) -> Self:
         """Some programs count inflow as negative, and their files would run the flow backwards."""
-        flows = {n: c.inflow for n, c in self.boundary.items() if isinstance(c, GivenFlow)}
+        flows = {name: flow for name, c in self.boundary.items() if (flow := given_inflow(c))}
         if any(isinstance(condition, GivenVelocity) for condition in self.boundary.values()):
             return self
         times = np.linspace(0, 1, 100)
-        if any(flow(times * (flow.period or self.time.end)).mean() > 0 for flow in flows.values()):
+        if any(flow(times * (flow.period or self.end or 1)).mean() > 0 for flow in flows.values()):
             return self
         for name, flow in flows.items():
             if flow.negative_as_saved:

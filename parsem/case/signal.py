@@ -82,6 +82,8 @@ def signal_of(dimension: Dimension, variables: str) -> PlainValidator:
     def validate(value: Any, info: ValidationInfo) -> Signal:
         assert isinstance(info.context, Context)
         kind = or_mass_flow(info.context.density) if dimension is FLOW_RATE else dimension
+        if isinstance(value, Signal):  # from a file of several values, such as rcrt.dat
+            return value
         if not isinstance(value, dict):
             constant = to_si(value, kind)
             return Signal(None, constant, None, constant)

@@ -13,7 +13,9 @@ from parsem.case.text import comparable, decode
 from parsem.errors import nearest_match
 
 COMMENT = re.compile(r"\s*\"?(?:#+(?!N/A|DIV/0|VALUE|REF!|NUM!|NAME\?)|%+|!|//)")
-NO_NUMBER = re.compile(r"|[-+]?(nan|inf|infinity|n/?a|null|-|#.*)|[\W\d]*\d.{0,3}", re.IGNORECASE)
+NO_NUMBER = re.compile(
+    r"|[-+]?(nan|inf|infinity|n/?a|null|-|#.*)|\W*\d.*|.*\s\d[\d.,]*", re.IGNORECASE
+)
 REMARK = re.compile(r"(?<=[\d.\"])\s+(?:#|!|//).*")
 BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 

@@ -24,6 +24,8 @@ VISCOSITY = Dimension("dynamic viscosity", "Pa*s", "mPa*s")
 PRESSURE = Dimension("pressure", "Pa", "mmHg")
 VELOCITY = Dimension("velocity", "m/s", "cm/s")
 FLOW_RATE = Dimension("flow rate", "m^3/s", "mL/s")
+RESISTANCE = Dimension("flow resistance", "Pa*s/m^3", "dyn*s/cm^5")
+COMPLIANCE = Dimension("compliance", "m^3/Pa", "mL/mmHg")
 MASS_FLOW = Dimension("mass flow", "kg/s", "g/s")
 FORCE_DENSITY = Dimension("force per volume", "N/m^3", "Pa/m")
 
@@ -103,3 +105,9 @@ def to_si(value: Any, dimension: Dimension) -> float:
     if re.match(r",\d", match[2]):
         raise ValueError(f"'{value}' has a comma in its number: write a decimal point")
     return finite_number(float(match[1]) * unit_factor(match[2], dimension))
+
+
+def to_share(value: Any) -> float:
+    """A fraction, or a string such as "37.5 %"."""
+    match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
+    return float(match[1]) / 100 if match and match[2] == "%" else finite_number(value)

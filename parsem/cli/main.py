@@ -3,20 +3,24 @@
 import os
 import sys
 import traceback
+import warnings
 from contextlib import redirect_stdout
 from importlib import import_module
 from typing import Any
 
 from parsem.cli.launcher import launcher_rank
-from parsem.errors import InputError, SolutionError
+from parsem.errors import CaseWarning, InputError, SolutionError
 
 BAD_INPUT, SOLUTION_FAILED, INTERRUPTED = 2, 3, 130
 # Each is a module of this package with a function main(arguments).
 COMMANDS = {
     "build": "pack a case, its mesh and its waveforms into one HDF5 file",
+    "check": "validate a case, and estimate what running it takes",
     "example": "list the examples, or write one out",
     "mesh": "describe a mesh, or make one",
+    "tune": "find Windkessel values for given pressures and flow shares",
 }
+ON_ALL_RANKS = {"tune"}
 
 
 def _world() -> Any:
@@ -30,7 +34,8 @@ def _is_first_rank() -> bool:
 
 def _dispatch(arguments: list[str]) -> None:
     if arguments and arguments[0] in COMMANDS:
-        if _is_first_rank():  # under mpirun, the others would race to write the same files
+        # Under mpirun, the other ranks would race to write the same files.
+        if _is_first_rank() or arguments[0] in ON_ALL_RANKS:
             import_module(f"parsem.cli.{arguments[0]}").main(arguments[1:])
         return
     from parsem.cli import run
@@ -49,6 +54,11 @@ def _report(error: Exception, status: int) -> int:
     return status
 
 
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    kind = "warning" if category is CaseWarning else category.__name__
+    print(f"parsem: {kind}: {message}", file=sys.stderr, flush=True)
+
+
 def _end_all_ranks(status: int) -> int:
     """After an error that only this rank may know of, the others would wait for ever."""
     sys.stdout.flush()
@@ -63,6 +73,7 @@ def main(arguments: list[str] | None = None) -> int:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     if launcher_rank() is not None:
         os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # Debian's h5py knows only of mpirun
+    warnings.showwarning = _show_warning
     try:
         _dispatch(sys.argv[1:] if arguments is None else arguments)
     except InputError as error:

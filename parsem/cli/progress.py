@@ -48,10 +48,12 @@ def _log() -> Iterator[Display]:
 @contextmanager
 def reporting(simulation: Simulation, case: Case, ranks: int) -> Iterator[Report]:
     """Yields the callback for the run."""
-    end, began = case.settings.time.end, time.monotonic()
+    end, began = simulation.end, time.monotonic()
+    until = case.settings.time.until
     print(
         f"{case.path}: order {case.settings.mesh.order}, {ranks} rank{'s' * (ranks > 1)}, "
-        f"from t = {simulation.time:.6g} s to {end:.6g} s",
+        f"from t = {simulation.time:.6g} s to {end:.6g} s"
+        + (f", or until {until}" if until else ""),
         flush=True,
     )
     first_step: list[float] = []
@@ -61,13 +63,13 @@ def reporting(simulation: Simulation, case: Case, ranks: int) -> Iterator[Report
         line = f"step {row['step']}  t = {row['time']:.5g} s  CFL {row['cfl']:.2f}"
         if first_step:  # the first step is left out of the pace, since it may compile kernels
             pace = (now - first_step[0]) / (simulation.time - first_step[1])
-            line += f"  {_duration(pace * (end - simulation.time))} left"
+            line += f"  {_duration(pace * (end - simulation.time))} left{' at most' * bool(until)}"
         else:
             first_step.extend((now, simulation.time))
         display(simulation.time / end, line)
 
     if simulation.finished:
-        print("The run has already reached its end. To extend it, raise time.end.")
+        print("The run has already reached its end. To extend it, change the table [time].")
     width = None if simulation.finished else terminal_width()
     with _bar(width) if width else _log() as display:
         yield report

@@ -5,10 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsem.arrays import Floats, Integers
-from parsem.case.conditions import Condition, GivenVelocity, Symmetry, Wall
+from parsem.arrays import Flags, Floats, Integers
+from parsem.case.conditions import (
+    Condition,
+    GivenVelocity,
+    OpenEnd,
+    Symmetry,
+    Wall,
+    given_inflow,
+    has_profile,
+    is_source,
+)
 from parsem.case.signal import Signal, vector_at
 from parsem.flow.openings import FlowOpening, PressureOpening, make_opening
+from parsem.parallel.collective import total
 from parsem.sem.constraints import Constraints, count_at_nodes
 from parsem.sem.space import Space
 from parsem.sem.surface import Surface, stack_rows
@@ -26,11 +36,23 @@ class VelocityPatch:
 class Boundaries:
     """Making one is collective."""
 
-    def __init__(self, space: Space, conditions: Mapping[str, Condition]) -> None:
+    def __init__(self, space: Space, conditions: Mapping[str, Condition], order: int) -> None:
+        """`order` is that of the time scheme."""
         self.space, self.conditions = space, conditions
         self.surfaces = {name: Surface(space, name) for name in conditions}
+        made = {name: make_opening(condition, order) for name, condition in conditions.items()}
+        self.openings = {name: opening for name, opening in made.items() if opening}
+        self.flows_fix_everything = all(isinstance(o, FlowOpening) for o in self.openings.values())
+        if self.openings and self.flows_fix_everything:
+            # Continuity gives one opening its flow, so it is free to set the pressure's level.
+            sharing = [name for name in self.openings if not is_source(conditions[name])]
+            self.openings[[*self.openings, *sharing][-1]] = PressureOpening(lambda _: 0.0)
+
         walls, given, planes = (self._of_kind(k) for k in (Wall, GivenVelocity, Symmetry))
-        self.constraints = Constraints(space, held=walls + given, planes=planes)
+        self._profiled = [self.surfaces[n] for n, c in conditions.items() if has_profile(c)]
+        normal = [self.surfaces[n] for n, c in self.open_ends().items() if c.tangential == "zero"]
+        self._walls_and_given = walls + given
+        self.constraints = Constraints(space, walls + given + self._profiled, planes, normal)
 
         off_wall, sharers = count_at_nodes(space, walls) == 0, count_at_nodes(space, given)
         self.patches = []
@@ -40,13 +62,6 @@ class Boundaries:
                 shares = 1 / sharers[nodes, None]
                 self.patches.append(VelocityPatch(name, condition.velocity, nodes, shares))
 
-        made = {name: make_opening(condition) for name, condition in conditions.items()}
-        self.openings = {name: opening for name, opening in made.items() if opening}
-        self.flows_fix_everything = all(isinstance(o, FlowOpening) for o in self.openings.values())
-        if self.openings and self.flows_fix_everything:
-            # Continuity gives the last opening its flow, so it is free to set the pressure's level.
-            self.openings[list(self.openings)[-1]] = PressureOpening(lambda _: 0.0)
-
         self.permeable = [name for name in conditions if not isinstance(conditions[name], Wall)]
         self.opening_rows = [self.permeable.index(name) for name in self.openings]
         rows = [self.surfaces[name].outflow() for name in self.permeable]
@@ -54,6 +69,33 @@ class Boundaries:
 
     def _of_kind(self, kind: type[Condition]) -> list[Surface]:
         return [self.surfaces[n] for n, c in self.conditions.items() if isinstance(c, kind)]
+
+    def open_ends(self) -> dict[str, OpenEnd]:
+        """The conditions of the openings."""
+        ends = self.conditions.items()
+        return {name: c for name, c in ends if name in self.openings and isinstance(c, OpenEnd)}
+
+    def profile_nodes(self, name: str) -> Flags:
+        """The nodes that no other boundary holds. Collective."""
+        others = [surface for surface in self._profiled if surface.name != name]
+        return count_at_nodes(self.space, self._walls_and_given + others) == 0
+
+    def supply(self, times: Floats) -> tuple[Floats, Floats]:
+        """At each time, the net inflow that the case gives and its largest part. Collective."""
+        flows = [inflow(times) for c in self.conditions.values() if (inflow := given_inflow(c))]
+        net, peaks = sum(flows, np.zeros(len(times))), [np.zeros(len(times)), *map(abs, flows)]
+        if self.patches:
+            velocity, sums = self.space.zero_velocity(), np.zeros((len(times), 2))
+            for time, row in zip(times, sums, strict=True):
+                self.impose(velocity, time)
+                for patch in self.patches:
+                    surface = self.surfaces[patch.name]
+                    values = velocity[surface.nodes]
+                    row[0] -= np.vdot(surface.vector_areas, values)
+                    row[1] += np.vdot(surface.areas, np.linalg.norm(values, axis=-1))
+            inflows, gross = total(self.space.comm, sums).T
+            net, peaks = net + inflows, [*peaks, gross]
+        return net, np.max(peaks, axis=0)
 
     def impose(self, velocity: Floats, time: float) -> None:
         """Give the velocity its values on walls, symmetry planes and given boundaries."""

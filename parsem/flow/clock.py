@@ -1,20 +1,24 @@
 """Where the time steps fall."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
-from parsem.arrays import Floats
+from parsem.state import Saver, Source
 
 # Times closer than this share of a step are the same time.
 SLACK = 1e-6
 
 
-@dataclass(frozen=True)
-class Clock:
-    step: float
-    end: float
+def tidy(time: float) -> float:
+    """So that the third step of 0.1 ends at 0.3, and not at 0.30000000000000004."""
+    return float(f"{time:.15g}")
+
+
+class FixedClock:
+    def __init__(self, step: float, end: float) -> None:
+        self.step, self.end = step, end
 
     def reached_end(self, time: float) -> bool:
         return time > self.end - SLACK * self.step
@@ -30,9 +34,65 @@ class Clock:
             return (self.end - time) / 2, (self.end + time) / 2
         count = round(time / self.step)
         on_grid = abs(time / self.step - count) < SLACK
-        # Rounded, so that the third step of 0.1 ends at 0.3 and not at 0.30000000000000004.
-        return self.step, float(f"{(count + 1) * self.step if on_grid else time + self.step:.15g}")
+        return self.step, tidy((count + 1) * self.step if on_grid else time + self.step)
 
-    def samples(self, most: int) -> Floats:
-        """Times from start to end: those of all steps, if there are no more than `most`."""
-        return np.linspace(0, self.end, min(most, math.ceil(self.end / self.step - SLACK) + 1))
+
+class AdaptiveClock:
+    """Keeps the CFL number, and the change of the flow within a step, below their limits.
+
+    Steps come from a ladder of sizes, so that rounding, which differs between rank counts,
+    hardly ever changes one.
+    """
+
+    RUNGS_PER_DOUBLING = 8
+    # A flow that is not yet moving gives no measure of its speed, so the first step is short.
+    FIRST_SHARE = 2.0**-10
+    # The velocity may turn by this angle in a step, as if it were a sine: 157 steps a period.
+    PHASE = 0.04
+    LANDING_STEPS = 8
+
+    def __init__(
+        self, cfl: float, longest: float, end: float, intervals: Sequence[float], order: int
+    ) -> None:
+        """Steps land on `end`, and on every multiple of each interval."""
+        self.end, self.longest = end, longest
+        self._cfl, self._intervals, self._order = cfl, intervals, order
+        self.step = self._rung(self.FIRST_SHARE * min([longest, end, *intervals]))
+        self.affordable = longest
+        """The longest step that stability would allow now."""
+
+    def _rung(self, size: float) -> float:
+        rungs = self.RUNGS_PER_DOUBLING
+        return float(2 ** (math.floor(rungs * math.log2(size) + 1e-9) / rungs))
+
+    def reached_end(self, time: float) -> bool:
+        return time > self.end - SLACK * self.step
+
+    def limit_rate(self, rate: float) -> None:
+        """`rate` is the CFL number per unit of step."""
+        self.affordable = min(self.longest, self._cfl / rate) if rate > 0 else self.longest
+        self.step = min(self.step, self._rung(self.affordable))
+
+    def adapt(self, taken: float, rate: float, surprise: float) -> None:
+        """`surprise` is how far extrapolation missed the new velocity, relative to the velocity."""
+        turn = max(surprise, 1e-300) ** (1 / self._order)
+        # Right after a sudden start every step is a surprise, however short.
+        smooth = max(taken * self.PHASE / turn, self.affordable / 64, 0.7 * self.step)
+        # BDF3 is stable only while steps grow slowly.
+        self.step = self._rung(min(smooth, 1.2 * min(self.step, 1.2 * taken)))
+        self.limit_rate(rate)
+
+    def next_step(self, time: float) -> tuple[float, float]:
+        slack = SLACK * self.step
+        marks = [tidy((math.floor((time + slack) / i) + 1) * i) for i in self._intervals]
+        goal = min([self.end, *(mark for mark in marks if mark < self.end - slack)])
+        count = math.ceil((goal - time) / self.step - SLACK)
+        if count > self.LANDING_STEPS:
+            return self.step, time + self.step
+        return (goal - time) / count, goal if count == 1 else time + (goal - time) / count
+
+    def save(self, saver: Saver) -> None:
+        saver.write_shared("next_step", np.array([self.step, self.affordable]))
+
+    def load(self, source: Source) -> None:
+        self.step, self.affordable = source.read_shared("next_step").tolist()

@@ -16,6 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parsem.arrays import Floats
+from parsem.case.conditions import is_source
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.openings import Equation
 from parsem.parallel.collective import total
@@ -30,7 +31,12 @@ class Correction:
         self._space = space = boundaries.space
         self._boundaries, self._rows = boundaries, boundaries.opening_rows
         self.solver = PressureSolver(space, boundaries.constraints, list(boundaries.openings))
+        self._supplies = np.array(
+            [is_source(boundaries.conditions[n]) for n in boundaries.permeable]
+        )
         self._load, self._divergence = space.zero_velocity(), space.zero_pressure()
+        self.compression = space.zero_pressure()
+        """−D u* of the latest velocity."""
         self._unit = space.unit_pressure()
         fluxes = boundaries.outflow_matrix[self._rows]
         self._opening_entries = np.unique(fluxes.indices)
@@ -83,29 +89,38 @@ class Correction:
         tolerance: float,
         speed_norm: float,
         in_sequence: bool = True,
-    ) -> tuple[Floats, Floats]:
-        """Correct the velocity in place, and return φ and ψ. The equations are in ψ and Q."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """Correct the velocity in place, and return φ, ψ and Q. The equations are in ψ and Q."""
         self._space.divergence(velocity, self._divergence)
-        self._divergence *= -1
+        np.negative(self._divergence, out=self.compression)
+        self._divergence[:] = self.compression
         solve = self.solver.solve_next if in_sequence else self.solver.solve_once
         impulse = solve(self._divergence, tolerance, speed_norm)
-        opening_impulses = self._satisfy(equations, velocity, impulse) if equations else np.zeros(0)
+        opening_impulses = inflows = np.zeros(0)
+        if equations:
+            opening_impulses, inflows = self._satisfy(equations, velocity, impulse)
         self._load.fill(0)
         self.add_pressure_force(impulse, opening_impulses, self._load)
         velocity += self.solver.accelerate(self._load)
-        return impulse, opening_impulses
+        return impulse, opening_impulses, inflows
 
-    def _satisfy(self, equations: Sequence[Equation], velocity: Floats, impulse: Floats) -> Floats:
-        """Find ψ, and add its responses to φ."""
-        partial = self._boundaries.partial_outflows(velocity)
-        partial[self._rows] += self._sources @ impulse
-        everywhere = total(self._space.comm, partial)
-        outflows = everywhere[self._rows]
-        outflows = self._balanced(impulse, outflows, np.delete(everywhere, self._rows).sum())
-        on_pressure, on_inflow, values = np.array(equations).T
-        matrix = np.diag(on_pressure) - on_inflow[:, None] * self._conductance
+    def _satisfy(
+        self, equations: Sequence[Equation], velocity: Floats, impulse: Floats
+    ) -> tuple[Floats, Floats]:
+        """Find ψ and Q, and add the responses to φ."""
+        rows, partial = self._rows, self._boundaries.partial_outflows(velocity)
+        partial[rows] += self._sources @ impulse
+        outflows = total(self._space.comm, partial)
+        outflows[rows] = self._balanced(impulse, outflows[rows], np.delete(outflows, rows).sum())
+        on_pressure, on_inflow, values, on_supply = np.array(equations).T
+        on_inflows = np.outer(on_supply, self._supplies)
+        on_inflows[np.arange(len(rows)), rows] += on_inflow
+        matrix = np.diag(on_pressure) - on_inflows[:, rows] @ self._conductance
         scales = abs(matrix).max(axis=1)
-        result = np.linalg.solve(matrix / scales[:, None], (values + on_inflow * outflows) / scales)
+        result = np.linalg.solve(
+            matrix / scales[:, None], (values + on_inflows @ outflows) / scales
+        )
+        differences = result - result[-1]
         if len(self._responses):
-            impulse += (result[:-1] - result[-1]) @ self._responses
-        return result
+            impulse += differences[:-1] @ self._responses
+        return result, -outflows[rows] - self._conductance @ differences

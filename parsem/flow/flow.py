@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from parsem.case.rheology import least_viscosity
 from parsem.case.schema import Settings
 from parsem.case.signal import vector_at
 from parsem.errors import InputError, SolutionError
 from parsem.flow.boundaries import Boundaries
-from parsem.flow.clock import Clock
+from parsem.flow.ends import Ends
 from parsem.flow.input_checks import check_inputs, check_values
+from parsem.flow.schedule import Schedule
 from parsem.flow.solution import Solution
 from parsem.flow.split import SplitStep
 from parsem.flow.stability import DOUBTFUL, HOPELESS, HotSpot, find_hot_spot
@@ -25,6 +27,8 @@ STARTING_PARTS = (1 / 64, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)
 # The first part is rehearsed, only to find the pressure that belongs to the initial velocity.
 REHEARSALS = 2
 TIGHTEST_TOLERANCE = 1e-14
+# The keys of a boundary that decide what the stored levels mean.
+STRUCTURE = {"type", "profile", "stabilise", "tangential", "form"}
 
 
 class Flow:
@@ -32,11 +36,14 @@ class Flow:
 
     def __init__(self, settings: Settings, space: Space) -> None:
         self.settings, self.space = settings, space
-        self.clock = Clock(settings.time.step, settings.time.end)
-        self.boundaries = boundaries = Boundaries(space, settings.boundary)
-        check_inputs(settings, boundaries, self.clock)
-        self.solution = Solution(space, settings.time.order, len(boundaries.openings))
-        self._scheme = SplitStep(settings, boundaries, self.solution)
+        self.boundaries = boundaries = Boundaries(space, settings.boundary, settings.time.order)
+        ends = Ends(settings, boundaries)
+        self.solution = Solution(
+            space, settings.time.order, len(boundaries.openings), ends.histories
+        )
+        self.schedule = Schedule(settings, boundaries, self.solution)
+        check_inputs(settings, boundaries, self.schedule.clock.end)
+        self._scheme = SplitStep(settings, boundaries, ends, self.solution)
         self._solvers = self._scheme.helmholtz.krylov, self._scheme.correction.solver.krylov
         self.measures: dict[str, float] = {}
         """The latest row of the history."""
@@ -45,42 +52,53 @@ class Flow:
 
     def start(self) -> None:
         """Begin at time zero, from the case's initial velocity."""
-        velocity, initial = self.solution.velocities.push(), self.settings.initial.velocity
-        velocity[:] = vector_at(initial, 0.0, self.space.points) if initial else 0.0
+        initial = self.settings.initial.velocity
+        self.solution.velocities.restart(vector_at(initial, 0, self.space.points) if initial else 0)
 
     @property
     def finished(self) -> bool:
-        return self.clock.reached_end(self.solution.time)
+        return self.schedule.finished
 
     def advance(self) -> None:
-        solution = self.solution
-        step, time = self.clock.next_step(solution.time)
+        solution, schedule = self.solution, self.schedule
+        step, time = 0.0, solution.time
         for solver in self._solvers:
             solver.iterations = 0
         try:
             with np.errstate(all="ignore"):  # a blow-up is reported once, below
-                self._take_step(step, time)
+                if starting := not len(solution.pressures):
+                    self._scheme.make_admissible(self._tolerance(1e-4))
+                    schedule.begin(self._largest_rate(self.space.measure(solution.velocity)[1]))
+                step, time = schedule.clock.next_step(solution.time)
+                if starting:
+                    self._take_first_step(step, time)
+                else:
+                    self._scheme.advance(step, time, self._tolerance(schedule.shortness(step)))
                 self._measure(step)
                 self._check_stability(step)
+                schedule.update(self.measures, step, self._scheme.surprise)
         except SolutionError as error:
             raise self._explained(error, step, time) from None
         solution.step_count += 1
 
-    def _take_step(self, step: float, time: float) -> None:
-        solution, tolerance = self.solution, self.settings.solver.tolerance
-        if len(solution.pressures):
-            self._scheme.advance(step, time, tolerance)
-            return
-        # An error in the velocity becomes one in the pressure, divided by the step.
-        tolerances = [max(tolerance * part, TIGHTEST_TOLERANCE) for part in STARTING_PARTS]
-        self._scheme.make_admissible(tolerances[0])
+    def _tolerance(self, shortness: float) -> float:
+        """An error in the velocity becomes one in the pressure, divided by the step."""
+        return max(self.settings.solver.tolerance * shortness, TIGHTEST_TOLERANCE)
+
+    def _take_first_step(self, step: float, time: float) -> None:
         ends = time - step * (1 - np.cumsum(STARTING_PARTS))
-        initial = solution.velocity.copy()
+        parts = [
+            (part * step, float(end), self._tolerance(part * self.schedule.shortness(step)))
+            for part, end in zip(STARTING_PARTS, ends, strict=True)
+        ]
         for _ in range(REHEARSALS):
-            self._scheme.advance(STARTING_PARTS[0] * step, float(ends[0]), tolerances[0])
-            solution.begin_with(initial)
-        for part, end, part_tolerance in zip(STARTING_PARTS, ends, tolerances, strict=True):
-            self._scheme.advance(part * step, float(end), part_tolerance)
+            with self.solution.rehearsal():
+                self._scheme.advance(*parts[0])
+        for part in parts:
+            self._scheme.advance(*part)
+
+    def _largest_rate(self, rates: np.ndarray) -> float:
+        return float(largest(self.space.comm, rates.max()))
 
     def _measure(self, step: float) -> None:
         space, solution, boundaries = self.space, self.solution, self.boundaries
@@ -105,7 +123,7 @@ class Flow:
         for name, multiplier in zip(boundaries.openings, solution.multipliers[0], strict=True):
             row[f"{name}.multiplier"] = multiplier
         row["mass_imbalance"] = inflows.sum()
-        row["cfl"] = step * largest(space.comm, rates.max())
+        row["cfl"] = step * self._largest_rate(rates)
         row |= {f"{solver.name}_iterations": solver.iterations for solver in self._solvers}
         self.measures = {key: v if isinstance(v, int) else float(v) for key, v in row.items()}
 
@@ -114,7 +132,7 @@ class Flow:
         if self.measures["cfl"] > DOUBTFUL or not finite:
             fluid = self.settings.fluid
             spot = find_hot_spot(self.boundaries, self.solution.velocity, step)
-            excess = spot.excess(step, fluid.viscosity / fluid.density)
+            excess = spot.excess(step, least_viscosity(fluid.viscosity) / fluid.density)
             if excess > HOPELESS or not finite:
                 raise SolutionError("the solution blew up")
             doubt = spot if excess > DOUBTFUL else None
@@ -129,26 +147,28 @@ class Flow:
         with np.errstate(all="ignore"):
             spot = find_hot_spot(self.boundaries, self.solution.velocity, step)
         message = f"{heading}: {spot.describe()}."
-        if spot.cfl > 1:
-            message += " Use a shorter time.step, for a CFL number under about 0.6."
-            if set(spot.boundaries) & set(self.boundaries.openings):
-                message += " If fluid enters fast there, the opening itself may be the cause."
+        ends = self.boundaries.open_ends()
+        if any(name in ends and not ends[name].stabilise for name in spot.boundaries):
+            message += " Inflow through an opening with stabilise = false is unstable."
+        elif spot.cfl > 1 and self.settings.time.step:
+            message += " Use a shorter time.step, or leave it out to have it chosen."
         return SolutionError(message)
 
-    def _boundary_types(self) -> str:
-        return json.dumps([(name, c.type) for name, c in self.settings.boundary.items()])
+    def _structure(self) -> str:
+        conditions = self.settings.boundary.items()
+        ends = [(name, c.model_dump(include=STRUCTURE)) for name, c in conditions]
+        return json.dumps({"boundaries": ends, "states": self.solution.end_states})
 
     def save(self, saver: Saver) -> None:
-        saver.write_shared("boundaries", self._boundary_types())
-        self.solution.save(saver)
-        self._scheme.correction.solver.save(saver)
+        saver.write_shared("structure", self._structure())
+        for part in (self.solution, self._scheme.correction.solver, self.schedule):
+            part.save(saver)
 
     def load(self, source: Source) -> None:
-        """Under other types of boundary, the stored velocity is only an initial condition."""
-        same_problem = source.read_shared("boundaries") == self._boundary_types()
-        self.solution.load(source, with_pressure=same_problem)
+        """Under other kinds of boundary, the stored velocity is only an initial condition."""
+        same_problem = source.read_shared("structure") == self._structure()
+        self.solution.load(source, whole=same_problem)
         if same_problem:
             self._scheme.correction.solver.load(source)
             self._scheme.resume()
-        else:
-            self.solution.begin_with(self.solution.velocity)
+            self.schedule.load(source)

@@ -8,8 +8,7 @@ from parsem.case.schema import Settings
 from parsem.case.signal import Signal
 from parsem.errors import InputError, format_point
 from parsem.flow.boundaries import Boundaries
-from parsem.flow.clock import Clock
-from parsem.parallel.collective import shared_errors, total
+from parsem.parallel.collective import shared_errors
 
 FLOW_RATE_MISMATCH = 1e-9
 # A given velocity's flow rate is known only as well as the mesh resolves its profile.
@@ -52,31 +51,24 @@ def _some(times: Floats, count: int) -> Floats:
     return times[np.unique(np.linspace(0, len(times) - 1, count).astype(int))]
 
 
-def _given_velocity_flows(boundaries: Boundaries, times: Floats) -> tuple[Floats, float]:
-    """The net inflow through the given velocities at each time, and the greatest ∫|u| on them."""
-    velocity, sums = boundaries.space.zero_velocity(), []
-    surfaces = [boundaries.surfaces[patch.name] for patch in boundaries.patches]
-    for time in times:
-        boundaries.impose(velocity, time)
-        inflow = -sum(np.vdot(s.vector_areas, velocity[s.nodes]) for s in surfaces)
-        gross = sum(np.vdot(s.areas, np.linalg.norm(velocity[s.nodes], axis=-1)) for s in surfaces)
-        sums.append((inflow, gross))
-    inflows, grosses = total(boundaries.space.comm, sums).T
-    return inflows, float(grosses.max())
-
-
 def check_balance(boundaries: Boundaries, times: Floats) -> None:
     """With no opening to take up the difference, the given inflows must sum to zero."""
     if not boundaries.flows_fix_everything:
         return
-    net, peak, allowed = np.zeros(len(times)), 0.0, FLOW_RATE_MISMATCH
+    allowed = FLOW_RATE_MISMATCH
     if boundaries.patches:
         times, allowed = _some(times, 101), VELOCITY_MISMATCH
-        net, peak = _given_velocity_flows(boundaries, times)
-    for condition in boundaries.conditions.values():
-        if isinstance(condition, GivenFlow):
-            inflow = condition.inflow(times)
-            net, peak = net + inflow, max(peak, abs(inflow).max())
+    net, largest = boundaries.supply(times)
+    peak = largest.max()
+    shares = [c.share for c in boundaries.conditions.values() if isinstance(c, GivenFlow)]
+    if any(share is not None for share in shares):
+        taken = sum(share or 0.0 for share in shares)
+        if abs(taken - 1) > FLOW_RATE_MISMATCH:
+            raise InputError(
+                f"the outlets' shares sum to {100 * taken:.10g} %, and no other opening can take "
+                "up the difference. Make them sum to 100 %."
+            )
+        return
     worst = abs(net).argmax()
     if abs(net[worst]) > allowed * peak:
         raise InputError(
@@ -87,7 +79,9 @@ def check_balance(boundaries: Boundaries, times: Floats) -> None:
         )
 
 
-def check_inputs(settings: Settings, boundaries: Boundaries, clock: Clock) -> None:
-    times = clock.samples(1_000_001)
+def check_inputs(settings: Settings, boundaries: Boundaries, end: float) -> None:
+    """At the times of all steps if those are known and not too many, and else at many times."""
+    step = settings.time.step
+    times = np.linspace(0, end, min(1_000_000, round(end / step) or 1) + 1 if step else 100_001)
     check_values(settings, boundaries, times)
     check_balance(boundaries, times)

@@ -50,6 +50,11 @@ class Levels:
     def keep_newest(self) -> None:
         self._count = min(self._count, 1)
 
+    def restart(self, value: Floats | float) -> None:
+        """Make this the only level."""
+        self._count = 0
+        self.push()[:] = value
+
     def combine(self, weights: Floats, out: Floats) -> Floats:
         """out = Σ weights[age] self[age], in one pass over memory."""
         placed = np.zeros(len(self._store))

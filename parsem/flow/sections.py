@@ -9,7 +9,9 @@ zero for an exact solution. The result is as good as the multiplier of an openin
 import numpy as np
 
 from parsem.arrays import Floats
+from parsem.case.conditions import is_source
 from parsem.flow.boundaries import Boundaries
+from parsem.flow.viscous import ViscousTerm
 from parsem.sem.constraints import count_at_nodes
 from parsem.sem.surface import sparse_row, stack_rows
 
@@ -17,16 +19,15 @@ from parsem.sem.surface import sparse_row, stack_rows
 class SectionPressures:
     """Making one is collective."""
 
-    def __init__(self, boundaries: Boundaries, viscosity: float) -> None:
-        space = boundaries.space
+    def __init__(self, boundaries: Boundaries, viscous: ViscousTerm) -> None:
+        space, self._viscous = boundaries.space, viscous
         alone = count_at_nodes(space, list(boundaries.surfaces.values())) == 1
-        given = {patch.name for patch in boundaries.patches}
-        on_pressure, on_load, on_velocity = [], [], []
-        for name in boundaries.permeable:
+        on_pressure, on_load = [], []
+        self._stretching = []
+        for row, name in enumerate(boundaries.permeable):
             surface = boundaries.surfaces[name]
-            pressure = surface.mean_pressure()
-            load = velocity = sparse_row(space.zero_velocity())
-            if name in given:
+            pressure, load = surface.mean_pressure(), sparse_row(space.zero_velocity())
+            if is_source(boundaries.conditions[name]) and name not in boundaries.openings:
                 inner = surface.restricted_to(alone)
                 test = inner.nodal_normals() / inner.area
                 divergence = space.zero_pressure()
@@ -34,13 +35,11 @@ class SectionPressures:
                 # By parts, what is left of ∫ p ∇·v after its surface term is the pressure gradient.
                 pressure = pressure + sparse_row(divergence) - inner.pressure_force(test)
                 load = sparse_row(test)
-                velocity = viscosity * inner.normal_derivative(test)
+                self._stretching.append((row, inner, inner.normal_derivative(test)))
             on_pressure.append(pressure)
             on_load.append(load)
-            on_velocity.append(velocity)
         self._on_pressure = stack_rows(on_pressure, space.pressure_size)
         self._on_load = stack_rows(on_load, 3 * space.numbering.size)
-        self._on_velocity = stack_rows(on_velocity, 3 * space.numbering.size)
         self._residuals = np.zeros(len(on_load))
 
     def note_residual(self, load: Floats) -> None:
@@ -49,5 +48,7 @@ class SectionPressures:
 
     def partial_means(self, velocity: Floats, pressure: Floats) -> Floats:
         """This rank's share."""
-        viscous = self._on_velocity @ velocity.reshape(-1)
-        return self._on_pressure @ pressure + viscous + self._residuals
+        means = self._on_pressure @ pressure + self._residuals
+        for row, surface, stretching in self._stretching:
+            means[row] += self._viscous.normal_viscosity(surface) @ (stretching @ velocity.ravel())
+        return means

@@ -1,14 +1,23 @@
 """The time levels of the solution, which are all that a restart needs of the flow."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
 from parsem.arrays import Floats
 from parsem.flow.multistep import Levels
+from parsem.parallel.collective import largest
 from parsem.sem.space import Space
 from parsem.state import Saver, Source
 
 
 class Solution:
-    def __init__(self, space: Space, order: int, opening_count: int) -> None:
-        self._space, self.order = space, order
+    def __init__(
+        self, space: Space, order: int, opening_count: int, ends: dict[str, Levels]
+    ) -> None:
+        """`ends` are small states that move in step with the velocity. Some ranks hold none."""
+        self._space, self.order, self._ends = space, order, ends
         self.time, self.step_count = 0.0, 0
         self.steps: list[float] = []
         """The sizes of the latest steps, newest first."""
@@ -24,15 +33,25 @@ class Solution:
         return self.velocities[0]
 
     @property
+    def end_states(self) -> list[str]:
+        return list(self._ends)
+
+    @property
     def pressure_level(self) -> float:
         """What to add to `pressures[0]` for the physical pressure."""
         return float(self.multipliers[0][-1:].sum())
 
-    def begin_with(self, velocity: Floats) -> None:
-        """Forget the past. The newest pressure, if there is one, stays as a first guess."""
-        for levels in (self.velocities, self.pressures, self.multipliers):
-            levels.keep_newest()
-        self.velocity[:] = velocity
+    @contextmanager
+    def rehearsal(self) -> Iterator[None]:
+        """Undo the first step, taken within, but keep its pressure as a guess."""
+        states = [self.velocities, *self._ends.values()]
+        time, initial = self.time, [levels[0].copy() for levels in states]
+        yield
+        self.time = time
+        for levels, value in zip(states, initial, strict=True):
+            levels.restart(value)
+        self.pressures.keep_newest()
+        self.multipliers.keep_newest()
 
     def save(self, saver: Saver) -> None:
         space = self._space
@@ -45,17 +64,28 @@ class Solution:
         saver.write_shared("multipliers", [self.multipliers[a] for a in range(len(self.pressures))])
         for age in range(len(self.pressures)):
             saver.write_elements(f"pressure/{age}", space.pressure_to_elements(self.pressures[age]))
+        for name, levels in self._ends.items():
+            mine = np.array([levels[age] for age in range(len(levels))])
+            holder = int(largest(space.comm, space.comm.rank if mine.size else 0))
+            saver.write_shared(f"ends/{name}", space.comm.bcast(mine, root=holder))
 
-    def load(self, source: Source, with_pressure: bool) -> None:
+    def load(self, source: Source, whole: bool) -> None:
+        """If not `whole`, take only the newest velocity, as an initial condition."""
         space = self._space
         self.time = float(source.read_shared("time"))
         self.step_count = int(source.read_shared("step"))
         self.steps = source.read_shared("step_sizes").tolist()
-        for age in reversed(range(source.read_shared("velocity/count"))):
+        for age in reversed(range(source.read_shared("velocity/count") if whole else 1)):
             values = source.read_elements(f"velocity/{age}")
             self.velocities.push()[:] = space.numbering.from_elements(values)
-        multipliers = source.read_shared("multipliers") if with_pressure else []
+        if not whole:
+            return
+        multipliers = source.read_shared("multipliers")
         for age in reversed(range(len(multipliers))):
             values = source.read_elements(f"pressure/{age}")
             self.pressures.push()[:] = space.pressure_from_elements(values)
             self.multipliers.push()[:] = multipliers[age]
+        for name, levels in self._ends.items():
+            for values in source.read_shared(f"ends/{name}")[::-1]:
+                level = levels.push()
+                level[:] = values[: len(level)]

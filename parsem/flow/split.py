@@ -3,7 +3,7 @@
     (ρβ₀/Δt M + μK) u* = ρ/Δt M Σβₖuⁿ⁺¹⁻ᵏ − ρ ΣαₖN(uⁿ⁺¹⁻ᵏ) + M f + Dᵀp* − ΣPₖ*Φₖ
     uⁿ⁺¹ = u* + Δt/(ρβ₀) M⁻¹ (Dᵀδp − ΣδPₖΦₖ),    D uⁿ⁺¹ = 0
 
-p* and P* are extrapolated, and pⁿ⁺¹ = p* + δp, Pⁿ⁺¹ = P* + δP.
+p* and P* are extrapolated, and pⁿ⁺¹ = p* + δp − χμ ∇·u*, Pⁿ⁺¹ = P* + δP.
 """
 
 import math
@@ -15,10 +15,13 @@ from parsem.case.schema import Settings
 from parsem.case.signal import vector_at
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.correction import Correction
+from parsem.flow.ends import Ends
 from parsem.flow.multistep import Levels, backward_difference, extrapolation
-from parsem.flow.openings import Equation
+from parsem.flow.openings import without_impulse
+from parsem.flow.picard import revise_until_small
 from parsem.flow.sections import SectionPressures
 from parsem.flow.solution import Solution
+from parsem.flow.viscous import StressForm, viscous_term
 from parsem.kernels.nodal import add_scaled_nodes
 from parsem.parallel.collective import total
 from parsem.solvers.helmholtz import HelmholtzSolver
@@ -27,50 +30,75 @@ from parsem.solvers.helmholtz import HelmholtzSolver
 class SplitStep:
     """Every method is collective."""
 
-    def __init__(self, settings: Settings, boundaries: Boundaries, solution: Solution) -> None:
+    def __init__(
+        self, settings: Settings, boundaries: Boundaries, ends: Ends, solution: Solution
+    ) -> None:
         self._space = space = boundaries.space
-        self._fluid, self._boundaries, self._solution = settings.fluid, boundaries, solution
-        self.helmholtz = HelmholtzSolver(space, boundaries.constraints, settings.fluid.viscosity)
+        self._fluid, self._ends, self._solution = settings.fluid, ends, solution
+        self._viscous = viscous_term(boundaries, ends, settings.fluid.viscosity)
+        self.helmholtz = HelmholtzSolver(
+            space, boundaries.constraints, [self._viscous, ends.stabiliser]
+        )
         self.correction = Correction(boundaries, settings.solver.tolerance)
-        self.sections = SectionPressures(boundaries, settings.fluid.viscosity)
+        self.sections = SectionPressures(boundaries, self._viscous)
         self._convection = Levels(solution.order, (space.numbering.size, 3))
         self._work, self._pressure = space.zero_velocity(), space.zero_pressure()
+        self._multipliers = np.zeros(len(boundaries.openings))
 
     def advance(self, step: float, time: float, tolerance: float) -> None:
         """Take one step, of the highest order that the stored levels allow, to this time."""
         solution, density, load = self._solution, self._fluid.density, self.helmholtz.load
         steps = [step, *solution.steps][: len(solution.velocities)]
         alpha, (beta0, beta) = extrapolation(steps), backward_difference(steps)
-        inertia = density * beta0 / step
+        inertia, mass = density * beta0 / step, self._space.partial_mass
 
         # The momentum residual of the extrapolated velocity and pressure.
         self._convect(solution.velocity)
         self._convection.combine(-density * alpha, out=load)
-        solution.velocities.combine(beta, out=self._work)
-        add_scaled_nodes(density / step, self._space.partial_mass, self._work, load)
+        add_scaled_nodes(density / step, mass, solution.velocities.combine(beta, self._work), load)
         self._add_body_force(time, load)
         guess = solution.velocities.combine(alpha, out=self._work)
-        self._boundaries.impose(guess, time)
-        self.helmholtz.subtract_product(inertia, guess, load)
+        self._ends.advance(guess, steps, time, tolerance)
+        add_scaled_nodes(-inertia, mass, guess, load)
+        self._viscous.add_force(guess, load)
+        self._ends.stabiliser.add_force(guess, load)
         self.sections.note_residual(load)
         pressure, multipliers = self._extrapolated_pressures(steps)
         self.correction.add_pressure_force(pressure, multipliers, load)
 
         # Predict, then correct.
-        change = self.helmholtz.solve(inertia, tolerance, speed_norm := self._norm(guess))
-        velocity = np.add(guess, change, out=solution.velocities.push())
+        size, velocity = self._norm(guess), solution.velocities.push()
+        self._predict(guess, inertia, tolerance, size, out=velocity)
         equations = [
-            Equation(on_pressure * inertia, on_inflow, value - on_pressure * extrapolated)
-            for (on_pressure, on_inflow, value), extrapolated in zip(
-                self._equations(time), multipliers, strict=True
-            )
+            e._replace(pressure=e.pressure * inertia, value=e.value - e.pressure * extrapolated)
+            for e, extrapolated in zip(self._ends.equations(time, steps), multipliers, strict=True)
         ]
-        impulse, opening_impulses = self.correction.apply(
-            velocity, equations, tolerance, speed_norm
-        )
+        impulse, impulses, inflows = self.correction.apply(velocity, equations, tolerance, size)
+        pressure += self._viscous.rotational_pressure(self.correction.compression)
         np.add(pressure, inertia * impulse, out=solution.pressures.push())
-        solution.multipliers.push()[:] = multipliers + inertia * opening_impulses
+        solution.multipliers.push()[:] = multipliers + inertia * impulses
+        self._ends.accept(inflows)
         solution.time, solution.steps = time, steps
+
+    def _predict(
+        self, guess: Floats, inertia: float, tolerance: float, size: float, out: Floats
+    ) -> None:
+        change = self.helmholtz.solve(inertia, tolerance, size)
+        np.add(guess, change, out=out)
+        if isinstance(viscous := self._viscous, StressForm) and callable(self._fluid.viscosity):
+
+            def revise() -> float:
+                viscous.revise(out, self.helmholtz.load)
+                revision = self.helmholtz.solve(inertia, tolerance, size)
+                np.add(out, revision, out=out)
+                return self._norm(revision)
+
+            revise_until_small(self._norm(change), revise)
+
+    def surprise(self) -> float:
+        """How far the last step's velocity is from its extrapolation, as √∫|·|². Once a step."""
+        self._work -= self._solution.velocity
+        return self._norm(self._work)
 
     def make_admissible(self, tolerance: float) -> None:
         """Jump to the nearest velocity that meets continuity and the boundary conditions.
@@ -78,12 +106,12 @@ class SplitStep:
         That is what an incompressible fluid does when a flow is switched on suddenly.
         """
         velocity, time = self._solution.velocity, self._solution.time
-        self._boundaries.impose(velocity, time)
-        no_impulse = Equation(pressure=1.0, inflow=0.0, value=0.0)
-        equations = [no_impulse if e.pressure else e for e in self._equations(time)]
+        self._ends.start(velocity, time)
+        equations = without_impulse(self._ends.equations(time, [1.0]))
         self.correction.apply(
             velocity, equations, tolerance, self._norm(velocity), in_sequence=False
         )
+        self._ends.start_developed(velocity)
 
     def resume(self) -> None:
         """Recompute what follows from the solution's earlier levels."""
@@ -103,14 +131,10 @@ class SplitStep:
     def _extrapolated_pressures(self, steps: list[float]) -> tuple[Floats, Floats]:
         solution = self._solution
         weights = extrapolation(steps[: len(solution.pressures)])
-        multipliers = np.zeros(len(self._boundaries.openings))
         return (
             solution.pressures.combine(weights, out=self._pressure),
-            solution.multipliers.combine(weights, out=multipliers),
+            solution.multipliers.combine(weights, out=self._multipliers),
         )
-
-    def _equations(self, time: float) -> list[Equation]:
-        return [opening.equation(time) for opening in self._boundaries.openings.values()]
 
     def _norm(self, velocity: Floats) -> float:
         return math.sqrt(total(self._space.comm, self._space.partial_square(velocity)))

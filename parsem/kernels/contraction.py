@@ -12,11 +12,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
+    infer_getattr,
     intrinsic,
+    lower_getattr_generic,
     models,
-    overload_attribute,
     register_model,
     unbox,
 )
@@ -66,19 +68,19 @@ def _unbox_matrix(kind: Any, matrix: Any, c: Any) -> Any:
     return NativeValue(pointer)
 
 
-def _expose(size: str) -> None:
-    """Make a size of the matrix a compile-time constant inside kernels."""
+# Not an overload inlined by Numba: after inlining, Numba drops stores through any view that is
+# not read again, since it cannot know that the view points into an array.
+@infer_getattr
+class _MatrixSizes(AttributeTemplate):
+    key = MatrixType
 
-    def constant(value: int) -> Any:
-        return lambda matrix: value
-
-    overload_attribute(MatrixType, size, inline="always")(
-        lambda matrix: constant(getattr(matrix, size))
-    )
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        return types.intp if name in ("rows", "columns") else None
 
 
-_expose("rows")
-_expose("columns")
+@lower_getattr_generic(MatrixType)
+def _matrix_size(context: Any, builder: Any, kind: Any, value: Any, name: str) -> Any:
+    return INT64(getattr(kind, name))
 
 
 def _dot(builder: Any, factors: list[Any], values: list[Any]) -> Any:

@@ -71,6 +71,9 @@ class _Reader:
     def __init__(self, path: Path, file: Any, space: Space) -> None:
         self._path, self._file, self._slabs = path, file, _slabs(space)
 
+    def has(self, name: str) -> bool:
+        return name in self._file
+
     def read_shared(self, name: str) -> Any:
         with shared_errors(self._slabs.comm), _reading(self._path):
             return read_shared(self._file, name)

@@ -1,10 +1,14 @@
 """The results folder: what a run may replace there, and where it continues from.
 
-`plan` only looks, so that bad input leaves the folder as it was. Neither function is collective.
+`plan` only looks, so that bad input leaves the folder as it was. Neither it nor `prepare` is
+collective.
 """
 
 import shutil
+import tempfile
 import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
@@ -14,6 +18,7 @@ from parsem.files import writing
 from parsem.output import checkpoints, history, summary
 from parsem.output.checkpoint_file import read_heading
 from parsem.output.checkpoints import list_checkpoints
+from parsem.parallel.collective import Comm, from_root
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,18 @@ class Plan:
     time: float = 0.0
     continues_here: bool = False
     """Whether the results in the folder are this run's own."""
+
+
+@contextmanager
+def scratch_folder(comm: Comm) -> Iterator[Path]:
+    """For results that are not kept. It is below the current folder, which all nodes share."""
+
+    def make() -> str:
+        with writing(Path.cwd()):
+            return stack.enter_context(tempfile.TemporaryDirectory(prefix=".parsem-", dir="."))
+
+    with ExitStack() as stack:
+        yield Path(from_root(comm, make))
 
 
 def _results_in(folder: Path) -> list[Path]:

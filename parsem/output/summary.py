@@ -1,6 +1,7 @@
 """summary.json: how the run went, and exactly what was run."""
 
 import json
+import math
 import platform
 import time
 from contextlib import suppress
@@ -53,6 +54,18 @@ class Summary(Observer):
             return (self._last_step_ended - self._first_step_ended) / (self._steps_taken - 1)
         return self._last_step_ended - self._created if self._steps_taken else None
 
+    def _settling(self) -> dict[str, Any]:
+        schedule, entries = self._flow.schedule, dict[str, Any]()
+        if schedule.change is not None:
+            entries["settled"] = bool(schedule.settled)
+            entries["change"] = schedule.change if math.isfinite(schedule.change) else None
+        if schedule.cycles:
+            entries["period"], entries["cycles"] = (
+                schedule.cycles.period,
+                schedule.cycles.statistics,
+            )
+        return entries
+
     def _write(self, status: Status, message: str) -> None:
         flow, space = self._flow, self._flow.space
         summary: dict[str, Any] = {
@@ -61,6 +74,7 @@ class Summary(Observer):
             "steps": flow.solution.step_count,
             "time": flow.solution.time,
             "seconds_per_step": self._seconds_per_step(),
+            **self._settling(),
             "ranks": space.comm.size,
             "elements": space.part.total_elements,
             "run": self._run,

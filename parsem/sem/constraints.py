@@ -48,16 +48,26 @@ def _normal_products(plane: Surface) -> Floats:
 
 
 class Constraints:
-    """The projection onto the velocities that vanish on `held` and are tangent to `planes`."""
+    """The projection onto the velocities that vanish on `held`, are tangent to `planes`, and
+    cross the surfaces `normal` at right angles."""
 
-    def __init__(self, space: Space, held: Sequence[Surface], planes: Sequence[Surface]) -> None:
+    def __init__(
+        self,
+        space: Space,
+        held: Sequence[Surface],
+        planes: Sequence[Surface],
+        normal: Sequence[Surface],
+    ) -> None:
         self.free: Flags = count_at_nodes(space, held) == 0
         self._fixed = np.flatnonzero(~self.free)
-        self._sliding = np.flatnonzero(self.free & (count_at_nodes(space, planes) > 0))
+        self._sliding = np.flatnonzero(self.free & (count_at_nodes(space, [*planes, *normal]) > 0))
         products = np.zeros((len(self._sliding), 3, 3))
         for plane in planes:
             products += _normal_products(plane)[self._sliding]
-        # Where planes meet, the node keeps only the directions that lie in all of them.
+        for surface in normal:
+            n = surface.nodal_normals()[self._sliding]
+            products += np.eye(3) * n.any(axis=1)[:, None, None] - n[:, :, None] * n[:, None, :]
+        # Where surfaces meet, the node keeps only the directions that all of them allow.
         strengths, directions = np.linalg.eigh(products)
         kept = directions * (strengths < 4 * np.sin(SAME_PLANE / 2) ** 2)[:, None, :]
         self._projectors = np.ascontiguousarray(kept @ kept.swapaxes(1, 2))

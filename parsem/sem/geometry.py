@@ -60,7 +60,7 @@ class Geometry:
         self.element_mass = mass
         self.partial_mass = numbering.add_up(mass)
         """The mass of each node from this rank's elements alone."""
-        self.partial_stiffness_diagonal = numbering.add_up(diagonal)
+        self.stiffness_diagonal = diagonal
 
 
 def _check_positive(jacobian: Floats, coordinates: Floats) -> None:

@@ -57,7 +57,9 @@ class Numbering:
         owners = part.owners.ravel()[where[np.searchsorted(entities, keys // order**3)]]
         # In order of first use, so that the kernels walk through memory.
         sequence = np.lexsort((first_use, owners != comm.rank))
-        self.exchange = GatherScatter(comm, keys[sequence], owners[sequence])
+        self.keys: Integers = keys[sequence]
+        """The nodes' names, which are the same for any partition."""
+        self.exchange = GatherScatter(comm, self.keys, owners[sequence])
         self.size, self.owned = self.exchange.size, self.exchange.owned
         self.lanes = np.argsort(sequence).astype(np.int32)[inverse].reshape(lane_keys.shape)
         self.nodes: Integers = from_lanes(self.lanes, self.element_count).reshape(

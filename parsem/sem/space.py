@@ -19,7 +19,15 @@ from parsem.kernels.stiffness import add_stiffness
 from parsem.kernels.workspace import workspace
 from parsem.mesh.partition import MeshPart
 from parsem.parallel.collective import Comm, shared_errors, total
-from parsem.polynomials import differentiation, gauss, interpolation, lobatto, resample
+from parsem.polynomials import (
+    along_all,
+    cube_weights,
+    differentiation,
+    gauss,
+    interpolation,
+    lobatto,
+    resample,
+)
 from parsem.sem.batches import from_lanes, lane_zeros, to_lanes
 from parsem.sem.geometry import Geometry
 from parsem.sem.numbering import Numbering
@@ -47,7 +55,7 @@ class Space:
         fine_points, fine_weights = gauss(3 * (order + 1) // 2)
         refine = interpolation(nodes, fine_points)
         mass, slope = divergence_matrices(order)
-        self._derivative = Matrix(derivative), Matrix(derivative.T)
+        self.derivative = Matrix(derivative), Matrix(derivative.T)
         self._divergence = Matrix(mass), Matrix(slope)
         self._gradient = Matrix(mass.T), Matrix(slope.T)
         self._fine = Matrix(refine), Matrix(refine @ derivative), Matrix(refine.T * fine_weights)
@@ -78,27 +86,40 @@ class Space:
         lanes = pressure.reshape(len(self._measures), *[self.order - 1] * 3, -1)
         return from_lanes(lanes, self.element_count)
 
+    def element_constants(self, values: Floats) -> Floats:
+        """The pressure that has one of these values throughout each element."""
+        return np.repeat(to_lanes(values), (self.order - 1) ** 3, axis=0).reshape(-1)
+
     def unit_pressure(self) -> Floats:
-        return self.pressure_from_elements(np.ones((self.element_count, (self.order - 1) ** 3)))
+        return self.element_constants(np.ones(self.element_count))
+
+    def inverse_pressure_mass(self) -> Floats:
+        """A pressure: the inverse of the diagonal mass matrix."""
+        nodes, (points, weights) = lobatto(self.order + 1)[0], gauss(self.order - 1)
+        # Interpolated as a logarithm, so that it stays positive in the worst element.
+        jacobians = np.log(self.geometry.element_mass / cube_weights(self._weights))
+        inside = np.exp(-along_all(interpolation(nodes, points), jacobians))
+        return self.pressure_from_elements(inside / cube_weights(weights))
 
     def add_stiffness(self, scale: float, velocity: Floats, load: Floats) -> None:
         """load += scale ∫ ∇v : ∇u"""
         metric, nodes = self.geometry.metric, self.numbering.lanes
-        add_stiffness(*self._derivative, nodes, metric, scale, velocity, load, self.work)
+        add_stiffness(*self.derivative, nodes, metric, scale, velocity, load, self.work)
 
     def add_convection(self, velocity: Floats, load: Floats) -> None:
         """load += ∫ v · (u·∇)u"""
-        add_convection(*self._fine, *self._mapping(), velocity, load, self.work)
+        add_convection(*self._fine, *self.mapping(), velocity, load, self.work)
 
     def divergence(self, velocity: Floats, out: Floats) -> None:
         """out = D u = ∫ q ∇·u"""
-        divergence(*self._divergence, *self._mapping(), velocity, out, self.work)
+        divergence(*self._divergence, *self.mapping(), velocity, out, self.work)
 
     def add_divergence_transpose(self, pressure: Floats, load: Floats) -> None:
         """load += Dᵀ p = ∫ p ∇·v"""
-        add_divergence_transpose(*self._gradient, *self._mapping(), pressure, load, self.work)
+        add_divergence_transpose(*self._gradient, *self.mapping(), pressure, load, self.work)
 
-    def _mapping(self) -> tuple[np.ndarray, Floats]:
+    def mapping(self) -> tuple[np.ndarray, Floats]:
+        """The lane arrays of nodes and cofactors, as most kernels take them."""
         return self.numbering.lanes, self.geometry.cofactors
 
     def partial_square(self, velocity: Floats) -> float:
@@ -107,8 +128,8 @@ class Space:
 
     def measure(self, velocity: Floats) -> tuple[Floats, Floats]:
         """For each element, ∫ |curl u|² and the CFL number per unit of time step."""
-        rule = self._derivative[0], self._weights, self._spacing
+        rule = self.derivative[0], self._weights, self._spacing
         fields = self.geometry.inverse_jacobian, velocity, self._measures
-        measure_elements(*rule, *self._mapping(), *fields, self.work)
+        measure_elements(*rule, *self.mapping(), *fields, self.work)
         curl_squared, rate = from_lanes(self._measures, self.element_count).T
         return curl_squared, rate

@@ -30,11 +30,11 @@ class Surface:
         mesh, n = space.part.mesh, space.order + 1
         self.elements, self.faces = np.nonzero(mesh.labels == mesh.names.index(name))
         element_nodes = space.numbering.nodes[self.elements]
-        self.nodes: Integers = self._on_faces(element_nodes)
+        self.nodes: Integers = self.on_faces(element_nodes)
         """(face, a, b)"""
         cofactors = np.empty((0, n, n, 3, 3))
         if len(self.elements):
-            cofactors = self._on_faces(curl_cofactors(space.points[element_nodes]))
+            cofactors = self.on_faces(curl_cofactors(space.points[element_nodes]))
         outwards = np.where(self.faces % 2, 1.0, -1.0)[:, None, None, None]
         weights = np.outer(lobatto(n)[1], lobatto(n)[1])[..., None]
         normals = cofactors[np.arange(len(self.faces)), :, :, self.faces // 2]
@@ -43,7 +43,7 @@ class Surface:
         self.areas: Floats = np.linalg.norm(self.vector_areas, axis=-1)
         self.area = float(total(space.comm, self.areas.sum()))
 
-    def _on_faces(self, values: np.ndarray) -> np.ndarray:
+    def on_faces(self, values: np.ndarray) -> np.ndarray:
         """From one element array for each face, the values on that face."""
         result = np.empty((len(values), *values.shape[2:]), dtype=values.dtype)
         for face in range(6):
@@ -76,18 +76,25 @@ class Surface:
 
     def outflow(self) -> sparse.csr_matrix:
         """∫ u·n"""
-        return self._velocity_row(self.vector_areas, self.nodes)
+        columns = 3 * self.nodes[..., None].astype(np.int64) + np.arange(3)
+        return _row(self.vector_areas, columns, 3 * self.space.numbering.size)
 
     def normal_derivative(self, test: Floats) -> sparse.csr_matrix:
-        """∫ v · ∂u/∂n for the velocity v."""
+        """∫ v · ∂u/∂n for the velocity v, with a row for each face."""
         if not len(self.faces):
-            return self.outflow()
+            return self.outflow()[:0]
         nodes = self.space.numbering.nodes[self.elements]
         inverse = np.linalg.inv(tangents(self.space.points[nodes]))
         rates = np.einsum("...c,...cd->...d", self._on_elements(self.vector_areas), inverse)
         transposed = differentiation(lobatto(self.space.order + 1)[0]).T
         terms = [along(transposed, rates[..., d, None] * test[nodes], d) for d in range(3)]
-        return self._velocity_row(np.sum(terms, axis=0), nodes)
+        weights = np.sum(terms, axis=0).reshape(len(nodes), -1)
+        columns = 3 * nodes[..., None].astype(np.int64) + np.arange(3)
+        starts = np.arange(0, weights.size + 1, weights.shape[1])
+        shape = len(nodes), 3 * self.space.numbering.size
+        matrix = sparse.csr_matrix((weights.ravel(), columns.ravel(), starts), shape)
+        matrix.eliminate_zeros()
+        return matrix
 
     def mean_pressure(self) -> sparse.csr_matrix:
         """∫ p / area"""
@@ -96,10 +103,6 @@ class Surface:
     def pressure_force(self, test: Floats) -> sparse.csr_matrix:
         """∫ p v·n for the velocity v."""
         return self._pressure_row((self.vector_areas * test[self.nodes]).sum(axis=-1))
-
-    def _velocity_row(self, weights: Floats, nodes: Integers) -> sparse.csr_matrix:
-        columns = 3 * nodes[..., None].astype(np.int64) + np.arange(3)
-        return _row(weights, columns, 3 * self.space.numbering.size)
 
     def _pressure_row(self, weights: Floats) -> sparse.csr_matrix:
         n = self.space.order + 1

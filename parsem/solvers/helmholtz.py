@@ -1,36 +1,41 @@
-"""The velocity system H u = (σ M + μ K) u = f, for all three components at once.
+"""The velocity system H u = (σ M + terms) u = f, for all three components at once.
 
 The KSP's vectors include the ghost nodes. In a load the ghosts are zero, and in a velocity they
 copy their owners, so the product of the two counts every node once.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
 
 from parsem.arrays import Floats
-from parsem.kernels.nodal import add_scaled_nodes, scale_nodes
+from parsem.kernels.nodal import scale_nodes
 from parsem.sem.constraints import Constraints
 from parsem.sem.space import Space
 from parsem.solvers.krylov import KrylovSolver
 
 
+class Term(Protocol):
+    """A symmetric part of H, as far as this rank's elements make it."""
+
+    def add_product(self, change: Floats, load: Floats) -> None: ...
+
+    def add_diagonal(self, diagonal: Floats) -> None:
+        """One value a node, roughly."""
+
+
 class HelmholtzSolver:
     """Preconditioned by its diagonal: at convective time steps, the mass term dominates."""
 
-    def __init__(self, space: Space, constraints: Constraints, viscosity: float) -> None:
-        self._space, self._constraints, self._viscosity = space, constraints, viscosity
-        self._inertia = math.nan
-        self._stiffness_diagonal = space.exchange.assemble(
-            space.geometry.partial_stiffness_diagonal.copy()
-        )
+    def __init__(self, space: Space, constraints: Constraints, terms: Sequence[Term]) -> None:
+        self._space, self._constraints, self._terms = space, constraints, terms
+        self._inertia, self._inverse_diagonal = math.nan, np.zeros(space.numbering.size)
         self.load, self._solution = space.zero_velocity(), space.zero_velocity()
         self.krylov = KrylovSolver(
             "velocity", space.comm, self.load, self._solution, self._multiply, self._precondition
         )
-
-    def subtract_product(self, inertia: float, velocity: Floats, load: Floats) -> None:
-        """load -= H u, from this rank's elements and at all nodes."""
-        add_scaled_nodes(-inertia, self._space.partial_mass, velocity, load)
-        self._space.add_stiffness(-self._viscosity, velocity, load)
 
     def _multiply(self, velocity: Floats, load: Floats) -> None:
         space = self._space
@@ -38,7 +43,8 @@ class HelmholtzSolver:
             velocity = velocity.copy()
             space.exchange.copy_to_ghosts(velocity)
         scale_nodes(self._inertia, space.partial_mass, velocity, load)
-        space.add_stiffness(self._viscosity, velocity, load)
+        for term in self._terms:
+            term.add_product(velocity, load)
         space.exchange.add_to_owners(load)
         self._constraints.apply(load)
 
@@ -52,10 +58,11 @@ class HelmholtzSolver:
         The error is at most about `tolerance` times `speed_norm`, in the norm √∫|u|². The result
         is overwritten by the next solve.
         """
-        space = self._space
-        if inertia != self._inertia:
-            diagonal = inertia * space.mass + self._viscosity * self._stiffness_diagonal
-            self._inertia, self._inverse_diagonal = inertia, 1 / diagonal
+        space, self._inertia = self._space, inertia
+        diagonal = np.multiply(inertia, space.partial_mass, out=self._inverse_diagonal)
+        for term in self._terms:
+            term.add_diagonal(diagonal)
+        np.reciprocal(space.exchange.assemble(diagonal), out=diagonal)
         space.exchange.add_to_owners(self.load)
         self._constraints.apply(self.load)
         self.krylov.solve(tolerance, tolerance * speed_norm * math.sqrt(inertia))

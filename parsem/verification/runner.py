@@ -1,9 +1,7 @@
 """Running a case that is given as a tree of keys, and comparing it with an exact solution."""
 
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from contextlib import contextmanager
 
 import numpy as np
 from mpi4py import MPI
@@ -11,20 +9,16 @@ from mpi4py import MPI
 from parsem.arrays import Floats
 from parsem.case.loading import Case
 from parsem.case.overrides import Tree
-from parsem.parallel.collective import from_root, largest
+from parsem.output.folder import scratch_folder
+from parsem.parallel.collective import largest
 from parsem.simulation import Simulation
 
 
 @contextmanager
 def simulation_of(tree: Tree) -> Iterator[Simulation]:
     """On all ranks, with results in a folder that is removed afterwards."""
-    with ExitStack() as stack:
-        # Below the current folder, since on a cluster /tmp is not shared between nodes.
-        folder = from_root(
-            MPI.COMM_WORLD,
-            lambda: stack.enter_context(tempfile.TemporaryDirectory(prefix=".parsem-", dir=".")),
-        )
-        yield Simulation(Case(Path(folder, "case.toml"), tree))
+    with scratch_folder(MPI.COMM_WORLD) as folder:
+        yield Simulation(Case(folder / "case.toml", tree))
 
 
 def velocity_error(simulation: Simulation, exact: Callable[[Floats, float], Floats]) -> float:

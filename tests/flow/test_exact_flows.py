@@ -82,8 +82,12 @@ def test_kovasznay_flow_between_symmetry_planes_converges_spectrally(folder):
 
 
 @pytest.mark.any_ranks
-def test_a_body_force_drives_a_film_along_tilted_symmetry_planes(folder):
-    """Half a plane channel: u = f(t) s(2 − s) at distance s from the wall, with f = 1 + t."""
+@pytest.mark.parametrize(("stabilise", "error"), [(False, 1e-9), (True, 1e-7)])
+def test_a_body_force_drives_a_film_along_tilted_symmetry_planes(folder, stabilise, error):
+    """Half a plane channel: u = f(t) s(2 − s) at distance s from the wall, with f = 1 + t.
+
+    Without stabilisation the scheme is exact here. With it, the first-order start shows.
+    """
     turn = Rotation.from_rotvec([0.3, -0.8, 0.5]).as_matrix()
     mesh = warped_cube()
     write_gmsh(
@@ -95,7 +99,8 @@ def test_a_body_force_drives_a_film_along_tilted_symmetry_planes(folder):
     def along_channel(formula):
         return [{"formula": f"{component}*({formula})"} for component in turn[:, 0]]
 
-    opening, plane = {"type": "pressure", "pressure": 7.0}, {"type": "symmetry"}
+    opening = {"type": "pressure", "pressure": 7.0, "stabilise": stabilise}
+    plane = {"type": "symmetry"}
     tree = {
         "mesh": {"file": "cube.msh", "order": 8},
         "fluid": {
@@ -111,7 +116,7 @@ def test_a_body_force_drives_a_film_along_tilted_symmetry_planes(folder):
         "solver": {"tolerance": 1e-12},
     }
     simulation = run(folder, tree)
-    assert error_against_initial_formula(simulation) < 1e-9
-    assert simulation.measures["x_min.inflow"] == pytest.approx(1.05 * 2 / 3, rel=1e-9)
-    assert simulation.measures["y_max.pressure"] == pytest.approx(7.0, rel=1e-8)
-    assert simulation.measures["kinetic_energy"] == pytest.approx(1.5 * 1.05**2 * 8 / 15, rel=1e-9)
+    assert error_against_initial_formula(simulation) < error
+    assert simulation.measures["x_min.inflow"] == pytest.approx(1.05 * 2 / 3, rel=error)
+    assert simulation.measures["y_max.pressure"] == pytest.approx(7.0, rel=10 * error)
+    assert simulation.measures["kinetic_energy"] == pytest.approx(1.5 * 1.05**2 * 8 / 15, rel=error)

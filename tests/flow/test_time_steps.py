@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from parsem.flow.clock import Clock
+from parsem.flow.clock import FixedClock
 from parsem.flow.multistep import backward_difference, extrapolation
 
 
@@ -32,12 +32,12 @@ def times_of(clock):
 
 
 def test_times_are_the_decimals_that_people_expect():
-    assert times_of(Clock(0.1, 0.7))[1].tolist() == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
+    assert times_of(FixedClock(0.1, 0.7))[1].tolist() == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
 
 
 @given(st.floats(1e-6, 10), st.floats(1, 200))
 def test_the_last_step_lands_on_the_end_and_is_no_sliver(step, count):
-    sizes, times = times_of(Clock(step, step * count))
+    sizes, times = times_of(FixedClock(step, step * count))
     assert times[-1] == step * count
     assert_allclose(np.diff(times, prepend=0), sizes, rtol=2e-6)
     assert 0.5 * step <= sizes.min() <= sizes.max() <= step

@@ -13,6 +13,7 @@ from parsem.kernels.convection import add_convection
 from parsem.kernels.divergence import add_divergence_transpose, divergence
 from parsem.kernels.measures import measure_elements
 from parsem.kernels.stiffness import add_stiffness
+from parsem.kernels.stress import add_stress, shear_rates_squared
 from parsem.kernels.two_level import add_restriction, solve_blocks_and_prolong
 from parsem.kernels.workspace import workspace
 from parsem.sem.batches import from_lanes, lane_zeros, numbers_to_lanes, to_lanes
@@ -166,3 +167,19 @@ def test_nodal_passes():
 def test_a_matrix_without_mirror_symmetry_is_refused():
     with pytest.raises(ValueError, match="symmetry"):
         Matrix(np.arange(6.0).reshape(2, 3))
+
+
+@every_order
+def test_shear_rate_and_stress(order):
+    data, n = Data(order), order + 1
+    d, (inverse, viscosity) = data.matrix(n, n, -1), data.array(2, ELEMENTS, n**3)
+    mapping, squares = (data.lanes, cofactor_lanes(data)), lane_zeros(ELEMENTS, n**3)
+    strain = data.cofactors.swapaxes(-1, -2) @ gradient(d, np.eye(n), data.values)
+    strain = strain + strain.swapaxes(-1, -2)
+    shear_rates_squared(Matrix(d), *mapping, to_lanes(inverse), data.field, squares, data.work)
+    close(squares, to_lanes(inverse**2 * (strain**2).reshape(ELEMENTS, -1, 9).sum(axis=-1) / 2))
+
+    out, matrices = np.ones((NODES, 3)), (Matrix(d), Matrix(d.T))
+    add_stress(*matrices, *mapping, to_lanes(viscosity), 0.7, data.field, out, data.work)
+    fluxes = data.cofactors @ (viscosity.reshape(ELEMENTS, n, n, n, 1, 1) * strain)
+    close(out, 1 + 0.7 * data.summed(gradient_transposed(d, np.eye(n), fluxes)))

@@ -3,34 +3,13 @@
 import h5py
 import numpy as np
 import pytest
-from mpi4py import MPI
-from numpy.testing import assert_allclose, assert_array_equal
-from support import BEND, WORLD, run
+from numpy.testing import assert_allclose
+from support import BEND, WORLD, assert_same_history, on_ranks, run
 
 from parsem import InputError, read_history
+from parsem.case.overrides import with_overrides
 
-COUNTS = ("velocity_iterations", "pressure_iterations", "mass_imbalance")
 TIGHT = {"solver.tolerance": 1e-11}
-
-
-def on_ranks(count, function):
-    """Call the function on the first few ranks, with their communicator."""
-    comm = WORLD.Split(0 if WORLD.rank < count else MPI.UNDEFINED)
-    if comm != MPI.COMM_NULL:
-        function(comm)
-    WORLD.barrier()
-
-
-def assert_same_history(first, second, tolerance):
-    """Pressure is ρ/Δt times an error of velocity, and here 1 m long: a factor of some hundred."""
-    first, second = read_history(first), read_history(second)
-    assert list(first) == list(second)
-    assert_array_equal(first["step"], second["step"])
-    for name in set(first) - set(COUNTS):
-        factor = (
-            1000 if name.endswith((".pressure", ".multiplier")) else 10 * abs(first[name]).max()
-        )
-        assert_allclose(first[name], second[name], rtol=0, atol=factor * tolerance, err_msg=name)
 
 
 def final_velocity(results):
@@ -102,11 +81,13 @@ def test_a_restart_into_a_new_folder_brings_the_history_along(folder):
 
 
 def test_a_restart_may_change_the_step_and_the_type_of_an_opening(folder):
-    whole = read_history(run(folder, BEND, TIGHT | {"time.step": 0.002}, "whole").output)
-    run(folder, BEND, {"time.end": 0.06})
-    run(folder, BEND, {"time.end": 0.09, "time.step": 0.005}, restart=True)
+    # Stabilisation has a memory of its own, which starts afresh along with the rest.
+    bend = with_overrides(BEND, {"boundary.inlet.stabilise": False})
+    whole = read_history(run(folder, bend, TIGHT | {"time.step": 0.002}, "whole").output)
+    run(folder, bend, {"time.end": 0.06})
+    run(folder, bend, {"time.end": 0.09, "time.step": 0.005}, restart=True)
     outlet = {"type": "flow", "inflow": {"formula": "-0.3 - 0.4*sin(8*t)"}}
-    history = read_history(run(folder, BEND, {"boundary.outlet": outlet}, restart=True).output)
+    history = read_history(run(folder, bend, {"boundary.outlet": outlet}, restart=True).output)
     assert_allclose(history["time"][5:], [0.06, *np.arange(0.065, 0.091, 0.005), 0.1, 0.11, 0.12])
     drops = [h["inlet.pressure"][-1] - h["outlet.pressure"][-1] for h in (whole, history)]
     assert drops[1] == pytest.approx(drops[0], rel=1e-3)

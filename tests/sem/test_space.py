@@ -54,11 +54,12 @@ def test_stiffness_gives_the_dirichlet_energy():
 
 def test_stiffness_diagonal():
     space = space_on(warped_cube(), 3)
+    diagonal = space.numbering.add_up(space.geometry.stiffness_diagonal)
     for node in np.linspace(0, space.numbering.size - 1, 25).astype(int):
         unit, load = space.zero_velocity(), space.zero_velocity()
         unit[node] = 1
         space.add_stiffness(1.0, unit, load)
-        assert load[node] == pytest.approx(space.geometry.partial_stiffness_diagonal[node])
+        assert load[node] == pytest.approx(diagonal[node])
 
 
 def test_convection_and_enstrophy_of_a_polynomial_flow():

@@ -11,7 +11,7 @@ from parsem.solvers.projection import Projection
 
 def solver_for(case):
     space = space_on(shuffled(case.mesh()), case.settings.mesh.order)
-    boundaries = Boundaries(space, case.settings.boundary)
+    boundaries = Boundaries(space, case.settings.boundary, 3)
     random = np.random.default_rng(WORLD.rank).standard_normal((2, space.pressure_size))
     solver = PressureSolver(space, boundaries.constraints, list(boundaries.openings))
     return solver, random * space.unit_pressure()

@@ -61,7 +61,7 @@ def _complaints_raised() -> Iterator[None]:
         raise ValueError(re.sub(r"^.*?\(0x\w+\): ", "", said.strip().splitlines()[:2][-1]))
 
 
-def _data_set(path: Path) -> Any:
+def read_data_set(path: Path) -> Any:
     start = content_of(path, 256)
     if b"vtk datafile" in start.lower():
         reader = _vtk("vtkIOLegacy").vtkDataSetReader()
@@ -114,7 +114,7 @@ def _blocks(
 
 
 def read_vtk(path: Path) -> Grid:
-    data = _data_set(path)
+    data = read_data_set(path)
     if not data.GetNumberOfCells() or not data.GetNumberOfPoints():
         raise ValueError("VTK finds no cells in it")
     if not data.IsA("vtkUnstructuredGrid"):

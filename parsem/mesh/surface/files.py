@@ -10,7 +10,7 @@ from parsem.arrays import Floats, Integers
 from parsem.errors import InputError
 from parsem.mesh.extras import import_extra
 from parsem.mesh.readers.parsing import content_of
-from parsem.mesh.readers.vtk import _data_set
+from parsem.mesh.readers.vtk import read_data_set
 from parsem.mesh.surface.meshing import Tetrahedra
 
 STL_HEADER = 84
@@ -36,7 +36,7 @@ def _stl_corners(content: bytes) -> Floats:
 
 def _read_vtp(path: Path) -> tuple[Floats, Integers]:
     try:
-        data = _data_set(path)
+        data = read_data_set(path)
     except ValueError as error:
         raise InputError(f"it is damaged or cut short ({error}).") from error
     if not data.IsA("vtkPolyData"):

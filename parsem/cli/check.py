@@ -1,0 +1,96 @@
+"""`parsem check`: validate a case, and say what running it takes."""
+
+import math
+from collections.abc import Iterator
+
+from parsem.case.loading import load_case
+from parsem.case.plausibility import diameter_of, memory_installed, memory_needed, reynolds_number
+from parsem.case.rheology import least_viscosity
+from parsem.case.schema import Settings
+from parsem.cli.arguments import Parser, overrides_of
+from parsem.errors import format_point
+from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.measures import BoundaryMeasures, boundary_measures, volume
+from parsem.mesh.quality import scaled_jacobian_range
+from parsem.preview import Preview, preview
+
+# With fewer nodes than this on a rank, exchanging them costs more than the rank saves.
+NODES_PER_RANK = 30_000
+POOR_SHAPE = 0.1
+
+
+def _mesh(settings: Settings, mesh: HexMesh) -> Iterator[str]:
+    worst, order = scaled_jacobian_range(mesh.geometry)[:, 0], settings.mesh.order
+    yield f"Mesh: {len(mesh):,} elements of order {order}, volume {volume(mesh):.6g} m^3"
+    place = format_point(mesh.geometry[worst.argmin()].mean(axis=(0, 1, 2)))
+    yield f"  Quality: the least scaled Jacobian is {worst.min():.2f}, near {place} m"
+    if poor := int((worst < POOR_SHAPE).sum()):
+        yield f"  {poor} elements are under {POOR_SHAPE}, which will slow the run."
+
+
+def _boundaries(
+    settings: Settings, measures: dict[str, BoundaryMeasures], found: Preview
+) -> Iterator[str]:
+    fluid = settings.fluid
+    for name, condition in settings.boundary.items():
+        own = measures[name]
+        centre = own.centre * (abs(own.centre) > 1e-9 * diameter_of(own))
+        yield f"Boundary '{name}': {condition.type}"
+        yield (
+            f"  area {own.area:.6g} m^2, centre {format_point(centre)} m, "
+            f"outward normal {format_point(own.normal)}"
+        )
+        if condition.type in ("wall", "symmetry"):
+            continue
+        diameter = diameter_of(own)
+        facts = [f"diameter {diameter:.4g} m"]
+        if found.rate:
+            flow = found.inflows[name]
+            facts.append(f"peak inflow {flow:.4g} m^3/s")
+            facts.append(f"Reynolds number {reynolds_number(settings, flow, diameter):.4g}")
+        if settings.period:
+            rate = 2 * math.pi / settings.period * fluid.density / least_viscosity(fluid.viscosity)
+            facts.append(f"Womersley number {diameter / 2 * math.sqrt(rate):.3g}")
+        yield "  " + ", ".join(facts)
+
+
+def _time_step(settings: Settings, found: Preview) -> str:
+    step = settings.time.step
+    if not found.rate:
+        given = f"{step:.3g} s" if step else "chosen during the run"
+        return f"Time step: {given}. No flow is given, so speeds cannot be estimated."
+    advised = settings.time.cfl / found.rate
+    if not step:
+        return f"Time step: chosen during the run, roughly {advised:.2g} s at peak flow"
+    line = (
+        f"Time step: {step:.3g} s, for a CFL number of roughly {step * found.rate:.2g} at peak flow"
+    )
+    return line + ". That may be unstable: leave time.step out." * (step > 3 * advised)
+
+
+def _resources(settings: Settings, mesh: HexMesh) -> Iterator[str]:
+    order = settings.mesh.order
+    ranks = min(len(mesh), max(1, len(mesh) * (order + 1) ** 3 // NODES_PER_RANK))
+    alone, spread = (memory_needed(len(mesh), order, count) / 1e9 for count in (1, ranks))
+    yield f"Ranks worth using: up to about {ranks:,}"
+    yield f"Memory: about {alone:.3g} GB on one rank" + f", {spread:.3g} GB in all on {ranks:,}" * (
+        ranks > 1
+    )
+    if alone > (installed := memory_installed() / 1e9):
+        yield f"  This machine has {installed:.3g} GB, so a run on it alone will be refused."
+
+
+def main(arguments: list[str]) -> None:
+    parser = Parser("check", "Validate a case, and estimate what running it takes.")
+    parser.add_case()
+    options = parser.parse_args(arguments)
+    case = load_case(options.case, overrides_of(options))
+    settings, mesh = case.settings, case.mesh()
+    found = preview(settings, mesh)
+    lines = [
+        *_mesh(settings, mesh),
+        *_boundaries(settings, boundary_measures(mesh), found),
+        _time_step(settings, found),
+        *_resources(settings, mesh),
+    ]
+    print("\n".join(lines))

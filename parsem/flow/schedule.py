@@ -1,0 +1,107 @@
+"""How long each step is, and when the run is over."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from parsem.case.conditions import Wall
+from parsem.case.rheology import least_viscosity
+from parsem.case.schema import Settings
+from parsem.errors import SolutionError
+from parsem.flow.boundaries import Boundaries
+from parsem.flow.clock import AdaptiveClock, FixedClock
+from parsem.flow.settling import Cycles, Steadiness
+from parsem.flow.solution import Solution
+from parsem.state import Saver, Source
+
+# However slow the flow, a period or the viscous time R²/ν gets this many steps.
+FEWEST_STEPS = 200
+VISCOUS_TIMES_TO_WAIT = 10
+COLLAPSE = 1e-6
+
+
+def viscous_time(settings: Settings, boundaries: Boundaries) -> float:
+    """R²/ν, with R the radius of a pipe of the same volume for its wall."""
+    walls = [name for name, c in settings.boundary.items() if isinstance(c, Wall)]
+    volume, area = boundaries.space.volume, sum(boundaries.surfaces[name].area for name in walls)
+    radius = min(2 * volume / area if area else math.inf, volume ** (1 / 3))
+    time = radius**2 * settings.fluid.density / least_viscosity(settings.fluid.viscosity)
+    return float(f"{time:.6g}")  # the same on any number of ranks
+
+
+def latest_end(settings: Settings, boundaries: Boundaries) -> float:
+    return settings.end or VISCOUS_TIMES_TO_WAIT * viscous_time(settings, boundaries)
+
+
+class Schedule:
+    """Every method is collective."""
+
+    def __init__(self, settings: Settings, boundaries: Boundaries, solution: Solution) -> None:
+        self._settings, self._solution = settings, solution
+        time, period, space = settings.time, settings.period, boundaries.space
+        slow, end = viscous_time(settings, boundaries), latest_end(settings, boundaries)
+        self.clock: FixedClock | AdaptiveClock
+        if time.step:
+            self.clock = FixedClock(time.step, end)
+        else:
+            intervals = [i for i in (period, settings.output.checkpoint_every) if i]
+            longest = min(period or math.inf, slow) / FEWEST_STEPS
+            self.clock = AdaptiveClock(time.cfl, longest, end, intervals, time.order)
+        self.cycles = Cycles(period) if period else None
+        steady = time.until == "steady"
+        self._steadiness = Steadiness(space, solution, settings.boundary, slow) if steady else None
+        self._watchers = [watcher for watcher in (self.cycles, self._steadiness) if watcher]
+        self._peak_energy = 0.0
+
+    @property
+    def change(self) -> float | None:
+        """How far the flow is from the state that `time.until` waits for."""
+        return self._watchers[-1].change if self._settings.time.until else None
+
+    @property
+    def settled(self) -> bool:
+        return self.change is not None and self.change < self._settings.time.settled_within
+
+    @property
+    def finished(self) -> bool:
+        return self.settled or self.clock.reached_end(self._solution.time)
+
+    def begin(self, rate: float) -> None:
+        """Take the CFL number per unit of step of the initial velocity."""
+        if isinstance(self.clock, AdaptiveClock):
+            self.clock.limit_rate(rate)
+
+    def shortness(self, step: float) -> float:
+        """The step as a share of the usual one."""
+        usual = (
+            self.clock.affordable / 2 if isinstance(self.clock, AdaptiveClock) else self.clock.step
+        )
+        return min(1.0, step / usual)
+
+    def update(self, row: Mapping[str, float], step: float, surprise: Callable[[], float]) -> None:
+        """After a step, with its row of the history."""
+        for watcher in self._watchers:
+            watcher.update(row, step)
+        self._peak_energy = max(self._peak_energy, row["kinetic_energy"])
+        if isinstance(clock := self.clock, AdaptiveClock):
+            size = math.sqrt(2 * self._peak_energy / self._settings.fluid.density)
+            noise = 10 * self._settings.solver.tolerance * self.shortness(step)
+            clock.adapt(step, row["cfl"] / step, surprise() / size - noise if size else 0.0)
+            if clock.affordable < COLLAPSE * clock.longest:
+                raise SolutionError("the solution blew up, and the time step collapsed")
+
+    def save(self, saver: Saver) -> None:
+        saver.write_shared("peak_energy", self._peak_energy)
+        if isinstance(self.clock, AdaptiveClock):
+            self.clock.save(saver)
+        for watcher in self._watchers:
+            watcher.save(saver)
+
+    def load(self, source: Source) -> None:
+        self._peak_energy = float(source.read_shared("peak_energy"))
+        if isinstance(self.clock, AdaptiveClock):
+            if source.has("next_step"):
+                self.clock.load(source)
+            else:
+                self.clock.step = self._solution.steps[0]
+        for watcher in self._watchers:
+            watcher.load(source)

@@ -1,0 +1,52 @@
+"""What a run would meet, found without running it: peak flows and the time step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from parsem.case.schema import Settings
+from parsem.flow.boundaries import Boundaries
+from parsem.flow.correction import Correction
+from parsem.flow.ends import Ends
+from parsem.flow.input_checks import check_inputs
+from parsem.flow.openings import without_impulse
+from parsem.flow.schedule import latest_end
+from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.partition import split
+from parsem.polynomials import lobatto
+from parsem.sem.space import Space
+
+# On a larger mesh, the preview lowers the order to stay quick.
+MOST_NODES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Preview:
+    inflows: dict[str, float]
+    """At the time of the largest given inflow. Other outlets divide it by inertia alone."""
+    rate: float
+    """The CFL number per unit of step then, within a factor of two or so. Zero if no flow is given.
+
+    Potential flow is slower than the real one on the axis, but faster in thin cells at the wall.
+    """
+
+
+def preview(settings: Settings, mesh: HexMesh) -> Preview:
+    """Makes the checks that a run would, then finds the potential flow of the peak inflow."""
+    wanted = settings.mesh.order
+    order = int(np.clip((MOST_NODES / len(mesh)) ** (1 / 3) - 1, 2, wanted))
+    space = Space(MPI.COMM_SELF, next(split(mesh, 1)), order)
+    boundaries = Boundaries(space, settings.boundary, settings.time.order)
+    end = latest_end(settings, boundaries)
+    check_inputs(settings, boundaries, end)
+
+    times = np.linspace(0, min(end, settings.period or end), 201)
+    time = float(times[boundaries.supply(times)[1].argmax()])
+    velocity, ends = space.zero_velocity(), Ends(settings, boundaries)
+    ends.start(velocity, time)
+    equations = without_impulse(ends.equations(time, [1.0]))
+    Correction(boundaries, 1.0).apply(velocity, equations, 1e-3, 0.0, in_sequence=False)
+    inflows = dict(zip(boundaries.permeable, -boundaries.partial_outflows(velocity), strict=True))
+    finer = np.diff(lobatto(order + 1)[0])[0] / np.diff(lobatto(wanted + 1)[0])[0]
+    return Preview(inflows, finer * float(space.measure(velocity)[1].max()))

@@ -1,0 +1,1 @@
+"""Finding Windkessel values that give wanted pressures and flow shares."""

@@ -1,0 +1,106 @@
+"""A circuit that stands in for the three-dimensional run while values are searched for.
+
+Each outlet is reached from the inlet through a resistance and an inertance, fitted to a run.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from parsem.arrays import Floats
+from parsem.errors import InputError
+from parsem.flow.lumped import common_pressure, frequencies, windkessel_response
+
+# The proximal resistance's share of an outlet's total, unless the pulse is too small for that.
+PROXIMAL_SHARE = 0.09
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """One period of a run, at even phases."""
+
+    period: float
+    pressure: Floats
+    """Where the targets apply."""
+    outlet_pressures: Floats
+    outflows: Floats
+    """(outlet, phase)"""
+
+    def results(self) -> Floats:
+        """The systolic and diastolic pressures, then the outlets' shares."""
+        means = self.outflows.mean(axis=1)
+        return np.array([self.pressure.max(), self.pressure.min(), *means / means.sum()])
+
+
+class Circuit:
+    def __init__(self, cycle: Cycle, distal_pressures: Floats) -> None:
+        """`distal_pressures` is shaped (outlet, phase)."""
+        self._cycle, self._distal = cycle, distal_pressures
+        self._frequency = frequencies(len(cycle.pressure), cycle.period)
+        flows, drops = (
+            np.fft.rfft(cycle.outflows),
+            np.fft.rfft(cycle.pressure - cycle.outlet_pressures),
+        )
+        rates = 1j * self._frequency * flows
+        self.resistances = drops[:, 0].real / flows[:, 0].real
+        inertances = (rates.conj() * drops).real.sum(axis=1) / (abs(rates) ** 2).sum(axis=1)
+        self._vessel = self.resistances[:, None] + 1j * np.outer(inertances, self._frequency)
+
+    def response(self, values: Floats) -> Cycle:
+        """For Windkessels with the values (outlet, 3): Rp, C and Rd."""
+        cycle, count = self._cycle, len(self._cycle.pressure)
+        own, passed = windkessel_response(
+            values[:, :1], values[:, 1:2], values[:, 2:], self._frequency
+        )
+        impedances, at_no_flow = own + self._vessel, passed * np.fft.rfft(self._distal)
+        supply = np.fft.rfft(cycle.outflows.sum(axis=0))
+        pressure = common_pressure(supply, list(zip(impedances, at_no_flow, strict=True)))
+        flows = (pressure - at_no_flow) / impedances
+        fields = pressure, at_no_flow + own * flows, flows
+        return Cycle(cycle.period, *(np.fft.irfft(field, count) for field in fields))
+
+    def fit(self, targets: Floats) -> Floats:
+        """The values whose `response` has these `results`. Compliance is divided like the flow."""
+        systolic, diastolic, shares = targets[0], targets[1], targets[2:]
+        supply = self._cycle.outflows.sum(axis=0)
+        headroom = (systolic + 2 * diastolic) / 3 - self._distal.mean(axis=1)
+        totals = headroom / (shares * supply.mean())
+        if (totals <= np.maximum(self.resistances, 0)).any():
+            needed = (self._distal.mean(axis=1) + self.resistances * shares * supply.mean()).max()
+            raise InputError(
+                f"these pressures are too low: the vessel and the distal pressures alone need a "
+                f"mean of {needed:.4g} Pa at this flow."
+            )
+        pulse, whole = systolic - diastolic, 1 / (1 / totals).sum()
+        proximal_share = min(PROXIMAL_SHARE, pulse / (whole * np.ptp(supply)) / 2)
+        stroke = np.ptp(np.cumsum(supply - supply.mean())) * self._cycle.period / len(supply)
+
+        def values(logarithms: Floats) -> Floats:
+            compliance, resistances = np.exp(logarithms[0]), np.exp(logarithms[1:])
+            parts = (
+                proximal_share * resistances,
+                compliance * shares,
+                (1 - proximal_share) * resistances,
+            )
+            return np.stack(parts, axis=1)
+
+        def misfit(logarithms: Floats) -> Floats:
+            return misses(self.response(values(logarithms)).results(), targets)
+
+        start = np.log([stroke / pulse, *(totals - self.resistances)])
+        found = least_squares(misfit, start, bounds=(start - 12, start + 12))
+        if abs(found.fun).max() > 1e-3:
+            best = self.response(values(found.x)).results()
+            raise InputError(
+                f"no Windkessel gives this pulse with this waveform and vessel. The nearest is "
+                f"{best[0]:.4g} Pa over {best[1]:.4g} Pa."
+            )
+        return values(found.x)
+
+
+def misses(results: Floats, targets: Floats) -> Floats:
+    """Relative errors. A diastolic pressure near zero is measured against the pulse."""
+    scales = abs(targets)
+    scales[:2] = np.maximum(scales[:2], targets[0] - targets[1])
+    return (results - targets) / scales
