@@ -49,4 +49,4 @@ def preview(settings: Settings, mesh: HexMesh) -> Preview:
     Correction(boundaries, 1.0).apply(velocity, equations, 1e-3, 0.0, in_sequence=False)
     inflows = dict(zip(boundaries.permeable, -boundaries.partial_outflows(velocity), strict=True))
     finer = np.diff(lobatto(order + 1)[0])[0] / np.diff(lobatto(wanted + 1)[0])[0]
-    return Preview(inflows, finer * float(space.measure(velocity)[1].max()))
+    return Preview(inflows, finer * float(space.measure(velocity).rate.max()))

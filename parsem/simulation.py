@@ -14,11 +14,10 @@ from parsem.errors import CaseWarning, InputError, SolutionError
 from parsem.flow.flow import Flow
 from parsem.mesh.partition import MeshPart, check_rank_count, split
 from parsem.output import folder
+from parsem.output.assembly import make_observers
 from parsem.output.checkpoint_file import load_checkpoint
-from parsem.output.checkpoints import Checkpoints, list_checkpoints
-from parsem.output.history import History
-from parsem.output.observer import Observer, Status
-from parsem.output.summary import Summary
+from parsem.output.checkpoints import list_checkpoints
+from parsem.output.observer import Status
 from parsem.parallel.collective import Comm, deal, from_root, shared_errors
 from parsem.parallel.element_file import check_parallel_hdf5
 from parsem.sem.space import Space
@@ -65,18 +64,17 @@ class Simulation:
 
         space = Space(comm, _my_part(case, comm), case.settings.mesh.order)
         self._flow = flow = Flow(case.settings, space)
+        self._observers = make_observers(plan, flow)
         if plan.checkpoint:
-            load_checkpoint(plan.checkpoint, flow)
+            load_checkpoint(plan.checkpoint, space, [flow, *self._observers])
         else:
             flow.start()
 
         self._failure: SolutionError | None = None
-        self._observers: list[Observer] = []
         if not flow.finished:
             from_root(comm, lambda: folder.prepare(plan))
-            history = History(self.output, flow)
-            checkpoints = Checkpoints(self.output, flow, plan.run, history.sync)
-            self._observers = [history, checkpoints, Summary(self.output, flow, plan.run)]
+            for observer in self._observers:
+                observer.begin()
 
     @property
     def time(self) -> float:
@@ -121,6 +119,8 @@ class Simulation:
             note = f" The last good checkpoint is {kept[-1]}." if kept else ""
             self._failure = SolutionError(f"{error}{note}")
             raise self._failure from None
+        for observer in self._observers:
+            self._flow.measures |= observer.measure()
         for observer in self._observers:
             observer.after_step()
         if self.finished:

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from parsem.arrays import Floats
+from parsem.arrays import Floats, Integers
 
 
 class Saver(Protocol):
@@ -12,6 +12,9 @@ class Saver(Protocol):
     def write_shared(self, name: str, value: Any) -> None:
         """A number, a small array or a text that is the same on all ranks."""
 
+    def write_nodes(self, name: str, keys: Integers, rows: Floats) -> None:
+        """Rows for some of the nodes that this rank owns, named by their keys."""
+
 
 class Source(Protocol):
     def has(self, name: str) -> bool: ...
@@ -19,3 +22,11 @@ class Source(Protocol):
     def read_elements(self, name: str) -> Floats: ...
 
     def read_shared(self, name: str) -> Any: ...
+
+    def read_nodes(self, name: str, keys: Integers) -> Floats: ...
+
+
+class Stateful(Protocol):
+    def save(self, saver: Saver) -> None: ...
+
+    def load(self, source: Source) -> None: ...

@@ -178,6 +178,8 @@ def assert_same_history(first, second, tolerance):
     assert_array_equal(first["step"], second["step"])
     for name in set(first) - set(COUNTS):
         factor = (
-            1000 if name.endswith((".pressure", ".multiplier")) else 10 * abs(first[name]).max()
+            1000
+            if name.endswith((".pressure", ".multiplier", ".p")) or ".force" in name
+            else 10 * abs(first[name]).max()
         )
         assert_allclose(first[name], second[name], rtol=0, atol=factor * tolerance, err_msg=name)

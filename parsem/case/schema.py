@@ -24,6 +24,7 @@ from parsem.case.section import (
     Count,
     Duration,
     Number,
+    Position,
     Section,
     chosen_by,
     measured_in,
@@ -34,6 +35,7 @@ from parsem.case.timing import TimeSettings, common_period
 ForceField = Annotated[
     list[Annotated[Signal, signal_of(units.FORCE_DENSITY, "txyz"), DESCRIBED]], THREE
 ]
+Point = Annotated[list[Position], THREE]
 
 
 class FluidSettings(Section):
@@ -50,10 +52,21 @@ class SolverSettings(Section):
     stokes: Literal["split"] = "split"
     convection: Literal["extrapolated"] = "extrapolated"
     preconditioner: Literal["multilevel"] = "multilevel"
+    filter: Annotated[Number, Field(ge=0, le=1)] = 0.0
     tolerance: Annotated[Number, Field(ge=1e-14, le=1e-2)] = 1e-6
 
 
+class Line(Section):
+    start: Point
+    end: Point
+    points: Annotated[int, Field(ge=2, le=1000)] = 11
+
+
 class OutputSettings(Section):
+    fields_every: Duration | None = None
+    shear_rate_limit: Annotated[float, measured_in(units.RATE), Field(gt=0)] = 2500.0
+    probes: dict[str, Point] = Field(default_factory=dict)
+    lines: dict[str, Line] = Field(default_factory=dict)
     checkpoint_every: Duration | None = None
     checkpoints_kept: Count = 3
 

@@ -18,6 +18,7 @@ class Dimension:
 
 LENGTH = Dimension("length", "m", "mm")
 TIME = Dimension("time", "s", "ms")
+RATE = Dimension("rate", "1/s", "1/ms")
 ANGLE = Dimension("plane angle", "rad", "deg")
 DENSITY = Dimension("density", "kg/m^3", "g/mL")
 VISCOSITY = Dimension("dynamic viscosity", "Pa*s", "mPa*s")

@@ -47,6 +47,8 @@ class Flow:
         self._solvers = self._scheme.helmholtz.krylov, self._scheme.correction.solver.krylov
         self.measures: dict[str, float] = {}
         """The latest row of the history."""
+        self.step = 0.0
+        """The size of the latest step."""
         self.doubt: HotSpot | None = None
         """Set while the step seems too long to be stable."""
 
@@ -68,7 +70,7 @@ class Flow:
             with np.errstate(all="ignore"):  # a blow-up is reported once, below
                 if starting := not len(solution.pressures):
                     self._scheme.make_admissible(self._tolerance(1e-4))
-                    schedule.begin(self._largest_rate(self.space.measure(solution.velocity)[1]))
+                    schedule.begin(self._largest_rate(self.space.measure(solution.velocity).rate))
                 step, time = schedule.clock.next_step(solution.time)
                 if starting:
                     self._take_first_step(step, time)
@@ -79,7 +81,7 @@ class Flow:
                 schedule.update(self.measures, step, self._scheme.surprise)
         except SolutionError as error:
             raise self._explained(error, step, time) from None
-        solution.step_count += 1
+        solution.step_count, self.step = solution.step_count + 1, step
 
     def _tolerance(self, shortness: float) -> float:
         """An error in the velocity becomes one in the pressure, divided by the step."""
@@ -102,14 +104,15 @@ class Flow:
 
     def _measure(self, step: float) -> None:
         space, solution, boundaries = self.space, self.solution, self.boundaries
-        curl_squared, rates = space.measure(solution.velocity)
+        limit = self.settings.output.shear_rate_limit
+        curl_squared, rates, sheared = space.measure(solution.velocity, limit)
         partial: list[Any] = [
-            [space.partial_square(solution.velocity), curl_squared.sum()],
+            [space.partial_square(solution.velocity), curl_squared.sum(), sheared.sum()],
             -boundaries.partial_outflows(solution.velocity),
             self._scheme.sections.partial_means(solution.velocity, solution.pressures[0]),
         ]
         sums = total(space.comm, np.concatenate(partial))
-        inflows, pressures = sums[2:].reshape(2, -1)
+        inflows, pressures = sums[3:].reshape(2, -1)
         row = {
             "step": solution.step_count + 1,
             "time": solution.time,
@@ -122,6 +125,7 @@ class Flow:
             row[f"{name}.pressure"] = pressure + solution.pressure_level
         for name, multiplier in zip(boundaries.openings, solution.multipliers[0], strict=True):
             row[f"{name}.multiplier"] = multiplier
+        row["high_shear_share"] = sums[2] / space.volume
         row["mass_imbalance"] = inflows.sum()
         row["cfl"] = step * self._largest_rate(rates)
         row |= {f"{solver.name}_iterations": solver.iterations for solver in self._solvers}

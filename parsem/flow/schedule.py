@@ -43,7 +43,8 @@ class Schedule:
         if time.step:
             self.clock = FixedClock(time.step, end)
         else:
-            intervals = [i for i in (period, settings.output.checkpoint_every) if i]
+            output = settings.output
+            intervals = [i for i in (period, output.checkpoint_every, output.fields_every) if i]
             longest = min(period or math.inf, slow) / FEWEST_STEPS
             self.clock = AdaptiveClock(time.cfl, longest, end, intervals, time.order)
         self.cycles = Cycles(period) if period else None

@@ -24,6 +24,7 @@ from parsem.flow.solution import Solution
 from parsem.flow.viscous import StressForm, viscous_term
 from parsem.kernels.nodal import add_scaled_nodes
 from parsem.parallel.collective import total
+from parsem.sem.spectrum import Filter
 from parsem.solvers.helmholtz import HelmholtzSolver
 
 
@@ -41,6 +42,7 @@ class SplitStep:
         )
         self.correction = Correction(boundaries, settings.solver.tolerance)
         self.sections = SectionPressures(boundaries, self._viscous)
+        self._filter = Filter(space, settings.solver.filter) if settings.solver.filter else None
         self._convection = Levels(solution.order, (space.numbering.size, 3))
         self._work, self._pressure = space.zero_velocity(), space.zero_pressure()
         self._multipliers = np.zeros(len(boundaries.openings))
@@ -56,7 +58,7 @@ class SplitStep:
         self._convect(solution.velocity)
         self._convection.combine(-density * alpha, out=load)
         add_scaled_nodes(density / step, mass, solution.velocities.combine(beta, self._work), load)
-        self._add_body_force(time, load)
+        self._add_forces(time, load)
         guess = solution.velocities.combine(alpha, out=self._work)
         self._ends.advance(guess, steps, time, tolerance)
         add_scaled_nodes(-inertia, mass, guess, load)
@@ -123,7 +125,9 @@ class SplitStep:
         load.fill(0)
         self._space.add_convection(velocity, load)
 
-    def _add_body_force(self, time: float, load: Floats) -> None:
+    def _add_forces(self, time: float, load: Floats) -> None:
+        if self._filter:
+            self._filter.add_force(self._fluid.density, self._solution.velocity, load)
         if self._fluid.body_force:
             force = vector_at(self._fluid.body_force, time, self._space.points)
             add_scaled_nodes(1.0, self._space.partial_mass, force, load)

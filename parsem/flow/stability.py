@@ -42,7 +42,7 @@ class HotSpot:
 def find_hot_spot(boundaries: Boundaries, velocity: Floats, step: float) -> HotSpot:
     """Collective, and too slow for every step."""
     space = boundaries.space
-    squares, rates = space.measure(velocity)
+    squares, rates, _ = space.measure(velocity)
     rates = np.where(np.isfinite(squares), rates, np.inf)
     element, mesh = rates.argmax(), space.part.mesh
     nodes = space.numbering.nodes[element].ravel()

@@ -133,6 +133,10 @@ def _absolute(builder: Any, value: Any) -> Any:
     return builder.call(function, [value])
 
 
+def _above(builder: Any, left: Any, right: Any) -> Any:
+    return builder.uitofp(builder.fcmp_ordered(">", left, spread(builder, right)), VECTOR)
+
+
 def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
@@ -143,6 +147,7 @@ _define_arithmetic("fmul", operator.mul)
 _define_arithmetic("fdiv", operator.truediv)
 _define(abs, vector_type, (vector_type,), _absolute)
 _define(max, vector_type, (vector_type, vector_type), _larger)
+_define(operator.gt, vector_type, (vector_type, types.float64), _above)  # gives 1 or 0
 _define(operator.getitem, vector_type, (view_type, types.Integer), load)
 _define(operator.setitem, types.none, (view_type, types.Integer, vector_type), store)
 _define(operator.add, view_type, (view_type, types.Integer), lambda b, view, n: b.gep(view, [n]))

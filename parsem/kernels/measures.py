@@ -17,11 +17,13 @@ def measure_elements(
     nodes: Integers,
     cofactors: Floats,
     inverse_jacobian: Floats,
+    shear_limit: float,
     velocity: Floats,
     out: Floats,
     work: Floats,
 ) -> None:
-    """out (batch, 2, lane) = ∫|curl u|², and the largest rate Σ|uᵢ|/Δxᵢ of crossing node gaps.
+    """out (batch, 3, lane) = ∫|curl u|², the largest rate Σ|uᵢ|/Δxᵢ of crossing node gaps, and
+    the volume in which the shear rate is above the limit.
 
     `weights` and `spacing` are the 1-D quadrature weights and node gaps; inverse_jacobian is
     (batch, point, lane); the other arrays are as in `divergence`.
@@ -39,7 +41,7 @@ def measure_elements(
             u[p], u[slot + p], u[2 * slot + p] = gather3(velocity, nodes, first + p)
         for d in range(3):
             contract(derivative, u + d * slot, dt + d * slot, 1, plane)
-        curl_squared, rate = splat(0.0), splat(0.0)
+        curl_squared = rate = sheared = splat(0.0)
         for k in range(n):
             for d in range(3):
                 contract(derivative, u + (d * slot + k * plane), dr + d * flat, n, 1)
@@ -50,15 +52,19 @@ def measure_elements(
                     p = k * plane + q
                     c = vectors(cofactors) + 9 * (first + p)
                     inverse = vectors(inverse_jacobian)[first + p]
-                    _, xy, xz = to_cartesian(c, dr[q], ds[q], dt[p])
-                    yx, _, yz = to_cartesian(c, dr[flat + q], ds[flat + q], dt[slot + p])
+                    xx, xy, xz = to_cartesian(c, dr[q], ds[q], dt[p])
+                    yx, yy, yz = to_cartesian(c, dr[flat + q], ds[flat + q], dt[slot + p])
                     q, top = q + 2 * flat, p + 2 * slot
-                    zx, zy, _ = to_cartesian(c, dr[q], ds[q], dt[top])
+                    zx, zy, zz = to_cartesian(c, dr[q], ds[q], dt[top])
                     x, y, z = zy - yz, xz - zx, yx - xy
                     weight = weights[i] * weights[j] * weights[k]
                     curl_squared += weight * inverse * (x * x + y * y + z * z)
+                    x, y, z = zy + yz, xz + zx, yx + xy
+                    shear = x * x + y * y + z * z + 2.0 * (xx * xx + yy * yy + zz * zz)
+                    high = inverse * inverse * shear > shear_limit * shear_limit
+                    sheared += weight * high / max(inverse, splat(1e-300))  # spare lanes have none
                     r, s, t = to_fluxes(c, u[p], u[slot + p], u[top])
                     crossing = (1 / spacing[i]) * abs(r) + (1 / spacing[j]) * abs(s)
                     rate = max(rate, inverse * (crossing + (1 / spacing[k]) * abs(t)))
-        result = vectors(out) + 2 * batch
-        result[0], result[1] = curl_squared, rate
+        result = vectors(out) + 3 * batch
+        result[0], result[1], result[2] = curl_squared, rate, sheared

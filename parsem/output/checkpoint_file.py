@@ -1,18 +1,18 @@
 """One checkpoint file. docs/file-formats.md describes the layout."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from parsem.arrays import Floats
+from parsem.arrays import Floats, Integers
 from parsem.errors import InputError
 from parsem.files import StoredFormat, commit, partial_name, writing
-from parsem.flow.flow import Flow
 from parsem.parallel.collective import from_root, shared_errors
-from parsem.parallel.element_file import ElementWriter, Slabs, read_shared
+from parsem.parallel.element_file import ElementWriter, Slabs, read_nodes, read_shared
 from parsem.sem.space import Space
+from parsem.state import Stateful
 
 FORMAT = StoredFormat("parsem checkpoint", 1)
 
@@ -21,9 +21,11 @@ def _slabs(space: Space) -> Slabs:
     return Slabs(space.comm, space.part.elements, space.part.total_elements)
 
 
-def write_checkpoint(path: Path, flow: Flow, run: str, before_commit: Callable[[], None]) -> None:
+def write_checkpoint(
+    path: Path, space: Space, parts: Sequence[Stateful], run: str, before_commit: Callable[[], None]
+) -> None:
     """Collective. The file gets its name only when it is whole."""
-    space, partial = flow.space, partial_name(path)
+    partial = partial_name(path)
 
     def prepare() -> None:
         with writing(path):
@@ -43,7 +45,8 @@ def write_checkpoint(path: Path, flow: Flow, run: str, before_commit: Callable[[
     writer.write_shared("mesh/fingerprint", space.part.fingerprint)
     writer.write_shared("mesh/order", space.order)
     writer.write_shared("mesh/volume", space.volume)
-    flow.save(writer)
+    for part in parts:
+        part.save(writer)
     writer.close()
     from_root(space.comm, conclude)
 
@@ -78,15 +81,18 @@ class _Reader:
         with shared_errors(self._slabs.comm), _reading(self._path):
             return read_shared(self._file, name)
 
+    def read_nodes(self, name: str, keys: Integers) -> Floats:
+        with shared_errors(self._slabs.comm), _reading(self._path):
+            return read_nodes(self._file, name, keys)
+
     def read_elements(self, name: str) -> Floats:
         with shared_errors(self._slabs.comm), _reading(self._path):
             slab = self._file[name][self._slabs.mine]
         return self._slabs.from_slab(slab)
 
 
-def load_checkpoint(path: Path, flow: Flow) -> None:
+def load_checkpoint(path: Path, space: Space, parts: Sequence[Stateful]) -> None:
     """Collective."""
-    space = flow.space
     with ExitStack() as stack:
         with shared_errors(space.comm), _reading(path):
             file = stack.enter_context(FORMAT.open(path))
@@ -104,4 +110,5 @@ def load_checkpoint(path: Path, flow: Flow) -> None:
                 f"the checkpoint {path} belongs to another mesh, of volume {volume:.9g} m^3. "
                 f"This one has {space.volume:.9g} m^3."
             )
-        flow.load(reader)
+        for part in parts:
+            part.load(reader)

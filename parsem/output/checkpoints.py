@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from parsem.files import writing
@@ -12,6 +12,7 @@ from parsem.flow.flow import Flow
 from parsem.output.checkpoint_file import write_checkpoint
 from parsem.output.observer import Observer, Status
 from parsem.parallel.collective import from_root
+from parsem.state import Stateful
 
 FOLDER = "checkpoints"
 DEFAULT_WALL_SECONDS = 600
@@ -26,10 +27,20 @@ def list_checkpoints(results: Path) -> dict[int, Path]:
 
 
 class Checkpoints(Observer):
-    def __init__(self, results: Path, flow: Flow, run: str, sync: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        results: Path,
+        flow: Flow,
+        run: str,
+        others: Sequence[Stateful],
+        sync: Callable[[], None],
+    ) -> None:
         """`sync` puts the other results on the disk, before a checkpoint vouches for them."""
         self._results, self._flow, self._run, self._sync = results, flow, run, sync
-        self._settings = flow.settings.output
+        self._settings, self._parts = flow.settings.output, [flow, *others]
+
+    def begin(self) -> None:
+        flow = self._flow
         self._last_time, self._last_wall_time = flow.solution.time, time.monotonic()
         self._last_calm_step = flow.solution.step_count
 
@@ -38,7 +49,7 @@ class Checkpoints(Observer):
         if interval is None:
             overdue = time.monotonic() > self._last_wall_time + DEFAULT_WALL_SECONDS
             return bool(flow.space.comm.bcast(overdue))
-        slack = SLACK * flow.solution.steps[0]
+        slack = SLACK * flow.step
         before, now = (
             math.floor((t + slack) / interval) for t in (self._last_time, flow.solution.time)
         )
@@ -51,7 +62,7 @@ class Checkpoints(Observer):
     def write(self) -> Path:
         flow, step = self._flow, self._flow.solution.step_count
         path = self._results / FOLDER / f"step-{step:08d}.h5"
-        write_checkpoint(path, flow, self._run, self._sync)
+        write_checkpoint(path, flow.space, self._parts, self._run, self._sync)
         self._last_time, self._last_wall_time = flow.solution.time, time.monotonic()
         if flow.doubt is None:
             self._last_calm_step = step

@@ -4,6 +4,7 @@ import json
 import math
 import platform
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -33,8 +34,11 @@ def run_of(results: Path) -> str | None:
 
 
 class Summary(Observer):
-    def __init__(self, results: Path, flow: Flow, run: str) -> None:
+    def __init__(self, results: Path, flow: Flow, run: str, others: Sequence[Observer]) -> None:
         self._path, self._flow, self._run = results / NAME, flow, run
+        self._others = others
+
+    def begin(self) -> None:
         self._created = self._first_step_ended = self._last_step_ended = time.perf_counter()
         self._steps_taken = 0
         self._write(Status.RUNNING, "")
@@ -68,6 +72,9 @@ class Summary(Observer):
 
     def _write(self, status: Status, message: str) -> None:
         flow, space = self._flow, self._flow.space
+        findings: dict[str, Any] = {}
+        for observer in self._others if status is Status.DONE else []:
+            findings |= observer.summarise()
         summary: dict[str, Any] = {
             "status": status,
             **({"message": message} if message else {}),
@@ -75,6 +82,7 @@ class Summary(Observer):
             "time": flow.solution.time,
             "seconds_per_step": self._seconds_per_step(),
             **self._settling(),
+            **findings,
             "ranks": space.comm.size,
             "elements": space.part.total_elements,
             "run": self._run,

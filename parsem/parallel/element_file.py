@@ -15,6 +15,8 @@ from parsem.arrays import Floats, Integers
 from parsem.errors import InputError
 from parsem.parallel.collective import Comm
 
+ROWS_AT_ONCE = 100_000
+
 
 class Slabs:
     """Moves rows between the ranks that compute them and the ranks that store them. Collective."""
@@ -66,6 +68,16 @@ class ElementWriter:
         dataset = self._file.create_dataset(name, (self._slabs.count, *rows.shape[1:]), "<f8")
         dataset[self._slabs.mine] = self._slabs.to_slab(rows)
 
+    def write_nodes(self, name: str, keys: Integers, rows: Floats) -> None:
+        """One rank after another, so the order depends on the partition, but the keys do not."""
+        counts = self._slabs.comm.allgather(len(keys))
+        start = sum(counts[: self._slabs.comm.rank])
+        for part, values in (("keys", keys), ("values", rows)):
+            shape = sum(counts), *values.shape[1:]
+            dataset = self._file.create_dataset(f"{name}/{part}", shape, values.dtype)
+            if len(keys):
+                dataset[start : start + len(keys)] = values
+
     def write_shared(self, name: str, value: Any) -> None:
         """A number, a small array or a text that all ranks hold."""
         # Parallel HDF5 cannot write strings of variable length.
@@ -76,6 +88,18 @@ class ElementWriter:
 
     def close(self) -> None:
         self._file.close()
+
+
+def read_nodes(file: h5py.File, name: str, keys: Integers) -> Floats:
+    """In pieces, so that no rank holds all rows. Not collective."""
+    stored, values = file[f"{name}/keys"], file[f"{name}/values"]
+    rows, order = np.zeros((len(keys), *values.shape[1:])), np.argsort(keys)
+    for start in range(0, len(stored), ROWS_AT_ONCE):
+        piece = stored[start : start + ROWS_AT_ONCE]
+        if (wanted := np.isin(piece, keys)).any():
+            places = order[np.searchsorted(keys[order], piece[wanted])]
+            rows[places] = values[start : start + ROWS_AT_ONCE][wanted]
+    return rows
 
 
 def read_shared(file: h5py.File, name: str) -> Any:

@@ -1,5 +1,6 @@
 """Nodes that ranks share, and the exchange between neighbours, on a PETSc star forest."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -55,7 +56,7 @@ class GatherScatter:
         return places
 
     def _parts(self, values: Floats) -> tuple[MPI.Datatype, Floats, Floats]:
-        return _row_type(values.size // self.size), values[: self.owned], values[self.owned :]
+        return _row_type(math.prod(values.shape[1:])), values[: self.owned], values[self.owned :]
 
     def add_to_owners(self, values: Floats) -> None:
         """Add every ghost to its owner's value, and zero the ghost."""

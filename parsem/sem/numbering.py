@@ -59,7 +59,8 @@ class Numbering:
         sequence = np.lexsort((first_use, owners != comm.rank))
         self.keys: Integers = keys[sequence]
         """The nodes' names, which are the same for any partition."""
-        self.exchange = GatherScatter(comm, self.keys, owners[sequence])
+        self.owners: Integers = owners[sequence].astype(np.int32)
+        self.exchange = GatherScatter(comm, self.keys, self.owners)
         self.size, self.owned = self.exchange.size, self.exchange.owned
         self.lanes = np.argsort(sequence).astype(np.int32)[inverse].reshape(lane_keys.shape)
         self.nodes: Integers = from_lanes(self.lanes, self.element_count).reshape(

@@ -6,6 +6,8 @@ assembled. A *pressure* is a flat array of discontinuous polynomials of order N 
 points, whose layout is private to this package.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from parsem.arrays import Floats
@@ -40,6 +42,17 @@ def divergence_matrices(order: int) -> tuple[Floats, Floats]:
     return mass, mass @ differentiation(nodes)
 
 
+class Measures(NamedTuple):
+    """One value for each element."""
+
+    curl_squared: Floats
+    """∫ |curl u|²"""
+    rate: Floats
+    """The CFL number per unit of time step."""
+    sheared_volume: Floats
+    """Where the shear rate is above the limit."""
+
+
 class Space:
     """Making one is collective. The operators are local: they do not exchange."""
 
@@ -60,7 +73,7 @@ class Space:
         self._gradient = Matrix(mass.T), Matrix(slope.T)
         self._fine = Matrix(refine), Matrix(refine @ derivative), Matrix(refine.T * fine_weights)
         self.work = workspace(len(fine_points))
-        self._measures = lane_zeros(self.element_count, 2)
+        self._measures = lane_zeros(self.element_count, 3)
         self.pressure_size = lane_zeros(self.element_count, (order - 1) ** 3).size
         self.move_to(self.numbering.from_elements(resample(part.mesh.geometry, order)))
 
@@ -126,10 +139,8 @@ class Space:
         """∫ |u|² over this rank's elements."""
         return float(weighted_square(self.partial_mass, velocity))
 
-    def measure(self, velocity: Floats) -> tuple[Floats, Floats]:
-        """For each element, ∫ |curl u|² and the CFL number per unit of time step."""
+    def measure(self, velocity: Floats, shear_limit: float = np.inf) -> Measures:
         rule = self.derivative[0], self._weights, self._spacing
-        fields = self.geometry.inverse_jacobian, velocity, self._measures
+        fields = self.geometry.inverse_jacobian, shear_limit, velocity, self._measures
         measure_elements(*rule, *self.mapping(), *fields, self.work)
-        curl_squared, rate = from_lanes(self._measures, self.element_count).T
-        return curl_squared, rate
+        return Measures(*from_lanes(self._measures, self.element_count).T)

@@ -12,6 +12,7 @@ from parsem.kernels.contraction import Matrix
 from parsem.kernels.convection import add_convection
 from parsem.kernels.divergence import add_divergence_transpose, divergence
 from parsem.kernels.measures import measure_elements
+from parsem.kernels.relaxation import add_high_modes
 from parsem.kernels.stiffness import add_stiffness
 from parsem.kernels.stress import add_stress, shear_rates_squared
 from parsem.kernels.two_level import add_restriction, solve_blocks_and_prolong
@@ -119,14 +120,19 @@ def test_convection(order):
 def test_measures(order):
     data, n = Data(order), order + 1
     d, (weights, spacing) = data.matrix(n, n, -1), 1 + abs(data.array(2, n))
-    inverse, out = 1 + abs(data.array(ELEMENTS, n, n, n)), lane_zeros(ELEMENTS, 2)
+    inverse, out = 1 + abs(data.array(ELEMENTS, n, n, n)), lane_zeros(ELEMENTS, 3)
     geometry = data.lanes, cofactor_lanes(data), to_lanes(inverse.reshape(ELEMENTS, -1))
-    measure_elements(Matrix(d), weights, spacing, *geometry, data.field, out, data.work)
+    measure_elements(Matrix(d), weights, spacing, *geometry, 30.0, data.field, out, data.work)
     curl = np.cross(data.cofactors, gradient(d, np.eye(n), data.values)).sum(axis=-2)
     squares = np.einsum("ekjic,ekji,k,j,i->e", curl**2, inverse, weights, weights, weights)
+    slopes = data.cofactors.swapaxes(-1, -2) @ gradient(d, np.eye(n), data.values)
+    shear = inverse * np.sqrt(((slopes + slopes.swapaxes(-1, -2)) ** 2).sum(axis=(-1, -2)) / 2)
+    sheared = np.einsum("ekji,k,j,i->e", (shear > 30) / inverse, weights, weights, weights)
     gaps = np.stack(np.meshgrid(spacing, spacing, spacing, indexing="ij")[::-1], axis=-1)
     rates = (inverse * (abs(fluxes_of(data)) / gaps).sum(axis=-1)).max(axis=(1, 2, 3))
-    assert_allclose(from_lanes(out, ELEMENTS), np.stack([squares, rates], axis=1), rtol=1e-12)
+    assert_allclose(
+        from_lanes(out, ELEMENTS), np.stack([squares, rates, sheared], axis=1), rtol=1e-12
+    )
 
 
 @every_order
@@ -183,3 +189,13 @@ def test_shear_rate_and_stress(order):
     add_stress(*matrices, *mapping, to_lanes(viscosity), 0.7, data.field, out, data.work)
     fluxes = data.cofactors @ (viscosity.reshape(ELEMENTS, n, n, n, 1, 1) * strain)
     close(out, 1 + 0.7 * data.summed(gradient_transposed(d, np.eye(n), fluxes)))
+
+
+@every_order
+def test_high_modes(order):
+    data, n = Data(order), order + 1
+    low, weights, factors = data.matrix(n, n, 1), data.array(n), data.array(ELEMENTS)
+    out = np.ones((NODES, 3))
+    add_high_modes(Matrix(low), weights, data.lanes, to_lanes(factors), data.field, out, data.work)
+    high = data.values - tensor(low, low, low, data.values)
+    close(out, 1 + data.summed(np.einsum("e,k,j,i,ekjic->ekjic", factors, *[weights] * 3, high)))

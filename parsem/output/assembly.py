@@ -1,0 +1,23 @@
+"""Which observers a run has."""
+
+from parsem.flow.flow import Flow
+from parsem.output.checkpoints import Checkpoints
+from parsem.output.folder import Plan
+from parsem.output.history import History
+from parsem.output.losses import Losses
+from parsem.output.observer import Observer
+from parsem.output.probes import Probes
+from parsem.output.resolution import Resolution
+from parsem.output.summary import Summary
+from parsem.output.wall_shear import WallShear
+
+
+def make_observers(plan: Plan, flow: Flow) -> list[Observer]:
+    """In the order in which they act. All that a checkpoint vouches for comes before it."""
+    history, walls, resolution = History(plan.folder, flow), WallShear(flow), Resolution(flow)
+    recorders: list[Observer] = [Losses(flow), walls, Probes(flow), resolution, history]
+    return [
+        *recorders,
+        Checkpoints(plan.folder, flow, plan.run, recorders, history.sync),
+        Summary(plan.folder, flow, plan.run, recorders),
+    ]

@@ -1,0 +1,88 @@
+"""Whether the order is high enough, judged by the decay of each element's spectrum."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from parsem.errors import CaseWarning, format_point
+from parsem.flow.clock import SLACK
+from parsem.flow.flow import Flow
+from parsem.output.observer import Observer, Status
+from parsem.parallel.collective import largest, total
+from parsem.sem.spectrum import truncation_errors
+from parsem.state import Saver, Source
+
+# A look costs about as much as a step.
+LOOKS_PER_CYCLE = 20
+# An element is doubtful above this error. Sharp corners always make a few, hence the allowance.
+DOUBTFUL, ALLOWED_SHARE = 0.01, 0.02
+
+
+class Resolution(Observer):
+    def __init__(self, flow: Flow) -> None:
+        self._flow, self._period = flow, flow.settings.period
+        # For each element's error and then the largest speed: the most in this cycle, and the last.
+        self._errors, self._speeds = np.zeros((flow.space.element_count, 2)), np.zeros(2)
+
+    def _now(self) -> tuple[np.ndarray, float]:
+        space, velocity = self._flow.space, self._flow.solution.velocity
+        speed = math.sqrt(largest(space.comm, np.einsum("nc,nc->n", velocity, velocity).max()))
+        return truncation_errors(space, velocity), speed
+
+    def after_step(self) -> None:
+        if not self._period:
+            return
+        time, step = self._flow.solution.time, self._flow.step
+        before, now = (
+            math.floor((t + SLACK * step) / self._period * LOOKS_PER_CYCLE)
+            for t in (time - step, time)
+        )
+        if now > before:
+            errors, speed = self._now()
+            self._errors[:, 0] = np.maximum(self._errors[:, 0], errors)
+            self._speeds[0] = max(self._speeds[0], speed)
+        if now // LOOKS_PER_CYCLE > before // LOOKS_PER_CYCLE:
+            self._errors, self._speeds = self._errors[:, ::-1] * [0, 1], self._speeds[::-1] * [0, 1]
+
+    @property
+    def indicator(self) -> np.ndarray:
+        """For each element, its estimated error over the flow's largest speed. Collective.
+
+        Both are the most over the last full cycle, or else as they are now.
+        """
+        errors, speed = (self._errors[:, 1], self._speeds[1]) if self._speeds[1] else self._now()
+        return errors / speed if speed else errors
+
+    def summarise(self) -> dict[str, Any]:
+        space, indicator = self._flow.space, self.indicator
+        volumes = space.geometry.element_mass.sum(axis=(1, 2, 3))
+        share = float(total(space.comm, volumes[indicator > DOUBTFUL].sum())) / space.volume
+        centre = space.points[space.numbering.nodes[indicator.argmax()]].mean(axis=(0, 1, 2))
+        worst, where = max(space.comm.allgather((float(indicator.max()), centre.tolist())))
+        verdict = {"largest": worst, "where": where, "doubtful_share": share}
+        return {"resolution": verdict | {"adequate": share <= ALLOWED_SHARE}}
+
+    def finish(self, status: Status, message: str) -> None:
+        if status is not Status.DONE:
+            return
+        verdict = self.summarise()["resolution"]
+        if not verdict["adequate"] and self._flow.space.comm.rank == 0:
+            warnings.warn(
+                f"{verdict['doubtful_share']:.0%} of the volume is poorly resolved. The velocity's "
+                f"error may reach {verdict['largest']:.0%} of the peak speed, near "
+                f"{format_point(verdict['where'])} m. Raise mesh.order, or refine the mesh there.",
+                CaseWarning,
+                stacklevel=1,
+            )
+
+    def save(self, saver: Saver) -> None:
+        if self._period:
+            saver.write_elements("resolution/errors", self._errors)
+            saver.write_shared("resolution/speeds", self._speeds)
+
+    def load(self, source: Source) -> None:
+        if self._period and source.has("resolution"):
+            self._errors = source.read_elements("resolution/errors")
+            self._speeds = source.read_shared("resolution/speeds")

@@ -1,0 +1,116 @@
+"""Wall shear stress τ, its averages, and the force on each wall.
+
+TAWSS = mean |τ|,    OSI = (1 − |mean τ| / mean |τ|) / 2,    RRT = 1 / ((1 − 2 OSI) TAWSS)
+"""
+
+from typing import Any
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.case.conditions import Wall
+from parsem.flow.flow import Flow
+from parsem.output.averaging import TimeAverage
+from parsem.output.observer import Observer
+from parsem.parallel.collective import largest, total
+from parsem.sem.surface import Surface, stack_rows
+from parsem.sem.wall import WallNodes
+from parsem.state import Saver, Source
+
+
+class WallPatch:
+    def __init__(self, surface: Surface, period: float | None) -> None:
+        self.surface, self.nodes = surface, WallNodes(surface)
+        self.average = TimeAverage((len(self.nodes.keys), 4), period)
+        """Of τ and |τ|."""
+        space = surface.space
+        rows = [
+            surface.pressure_force(np.broadcast_to(axis, space.points.shape)) for axis in np.eye(3)
+        ]
+        self.pressure_force = stack_rows(rows, space.pressure_size)
+        self.partial_vector_area = surface.vector_areas.sum(axis=(0, 1, 2))
+
+    def fields(self) -> dict[str, Floats]:
+        """At the wall's nodes. Where the mean shear is zero, the residence time is infinite."""
+        mean = self.average.mean
+        net, tawss = np.linalg.norm(mean[:, :3], axis=1), mean[:, 3]
+        one_way = np.divide(net, tawss, out=np.ones_like(net), where=tawss > 0)
+        return {
+            "shear": self.average.latest[:, :3],
+            "tawss": tawss,
+            "osi": np.clip((1 - one_way) / 2, 0, 0.5),
+            "rrt": np.divide(1, net, out=np.full_like(net, np.inf), where=net > 1e-300),
+        }
+
+    def face_fields(self) -> dict[str, Floats]:
+        """The same, shaped (face, a, b, ...)."""
+        return {name: values[self.nodes.of_faces] for name, values in self.fields().items()}
+
+
+class WallShear(Observer):
+    def __init__(self, flow: Flow) -> None:
+        self._flow, self._comm = flow, flow.space.comm
+        self.patches = [
+            WallPatch(flow.boundaries.surfaces[name], flow.settings.period)
+            for name, condition in flow.settings.boundary.items()
+            if isinstance(condition, Wall)
+        ]
+
+    def _stress(self, patch: WallPatch) -> Floats:
+        """(node, 4) τ and |τ|."""
+        law, rates = (
+            self._flow.settings.fluid.viscosity,
+            patch.nodes.shear_rate(self._flow.solution.velocity),
+        )
+        size = np.sqrt(np.einsum("nc,nc->n", rates, rates))[:, None]
+        return np.hstack([rates, size]) * (law if isinstance(law, float) else law(size))
+
+    def measure(self) -> dict[str, float]:
+        solution, sums = self._flow.solution, np.zeros((len(self.patches), 4))
+        for patch, row in zip(self.patches, sums, strict=True):
+            stress = self._stress(patch)
+            patch.average.add(solution.time, self._flow.step, stress)
+            row[:] = patch.nodes.partial_areas @ stress
+            row[:3] += patch.pressure_force @ solution.pressures[0]
+            row[:3] += patch.partial_vector_area * solution.pressure_level
+            row[3] /= patch.surface.area
+        return {
+            f"{patch.surface.name}.{column}": float(value)
+            for patch, row in zip(self.patches, total(self._comm, sums), strict=True)
+            for column, value in zip(("force_x", "force_y", "force_z", "shear"), row, strict=True)
+        }
+
+    def summarise(self) -> dict[str, Any]:
+        walls = {}
+        for patch in self.patches:
+            fields, area = patch.fields(), patch.surface.area
+            integrals = [patch.nodes.partial_areas @ fields[name] for name in ("tawss", "osi")]
+            tawss, osi = total(self._comm, integrals) / area
+            peak = float(largest(self._comm, fields["tawss"].max(initial=0)))
+            walls[patch.surface.name] = {
+                "area": area,
+                "tawss_mean": tawss,
+                "tawss_max": peak,
+                "osi_mean": osi,
+            }
+        return {"walls": walls}
+
+    def save(self, saver: Saver) -> None:
+        for patch in self.patches:
+            name, owned = _group(patch), patch.nodes.exchange.owned
+            patch.average.save_times(saver, name)
+            saver.write_nodes(
+                name, patch.nodes.keys[:owned], patch.average.state.swapaxes(0, 1)[:owned]
+            )
+
+    def load(self, source: Source) -> None:
+        for patch in self.patches:
+            if patch.average.load_times(source, _group(patch)):
+                patch.average.state[:] = source.read_nodes(
+                    _group(patch), patch.nodes.keys
+                ).swapaxes(0, 1)
+
+
+def _group(patch: WallPatch) -> str:
+    """By the wall's place in the mesh, since its name may be no name for HDF5."""
+    return f"walls/{patch.surface.space.part.mesh.names.index(patch.surface.name)}"
