@@ -37,6 +37,7 @@ class Case:
         """Files that the tree names are relative to `path`, unless they are stored in it."""
         self.path, self.tree = path, tree
         self._stored, self._mesh_is_stored = stored_files or {}, stored_mesh
+        self.mesh_notes: list[str] = []
         self._files: dict[str, bytes] = {}
         try:
             self.settings = Settings.model_validate(
@@ -57,7 +58,7 @@ class Case:
         if self._mesh_is_stored:
             mesh = read_packed_mesh(self.path)
         else:
-            mesh = self.settings.mesh.load(self.path.parent)
+            mesh, self.mesh_notes = self.settings.mesh.load(self.path.parent)
         self._check_boundaries(mesh.names)
         return mesh
 

@@ -9,7 +9,7 @@ from parsem.case import units
 from parsem.case.section import AS_TABLE, Section, chosen_by
 from parsem.case.shapes import SHAPES, Shape
 from parsem.mesh.hexmesh import HexMesh
-from parsem.mesh.readers import read_mesh
+from parsem.mesh.readers import read_mesh_file
 
 
 class MeshSettings(Section):
@@ -38,12 +38,13 @@ class MeshSettings(Section):
             )
         return self
 
-    def load(self, folder: Path) -> HexMesh:
-        """The mesh in `unit`. File names are relative to the folder."""
+    def load(self, folder: Path) -> tuple[HexMesh, list[str]]:
+        """The mesh in `unit`, and notes on how it was read. Files are relative to the folder."""
         if self.generate:
-            return self.generate.build(self.order)
+            return self.generate.build(self.order), []
         labels = None if self.labels is None else folder / self.labels
-        return read_mesh(folder / str(self.file), labels)
+        found = read_mesh_file(folder / str(self.file), labels)
+        return found.mesh, list(found.notes)
 
 
 def mesh_source(table: Any) -> dict[str, Any]:

@@ -89,6 +89,7 @@ def main(arguments: list[str]) -> None:
     found = preview(settings, mesh)
     lines = [
         *_mesh(settings, mesh),
+        *(f"  {note}" for note in case.mesh_notes),
         *_boundaries(settings, boundary_measures(mesh), found),
         _time_step(settings, found),
         *_resources(settings, mesh),

@@ -71,6 +71,8 @@ def _end_all_ranks(status: int) -> int:
 def main(arguments: list[str] | None = None) -> int:
     # The ranks are the parallelism. This must come before NumPy is loaded.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # PETSc would report a closed pipe or a cancelled job as its own crash.
+    os.environ["PETSC_OPTIONS"] = "-no_signal_handler " + os.environ.get("PETSC_OPTIONS", "")
     if launcher_rank() is not None:
         os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # Debian's h5py knows only of mpirun
     warnings.showwarning = _show_warning

@@ -64,7 +64,7 @@ def execute(options: argparse.Namespace) -> None:
     import petsc4py
     from mpi4py import MPI
 
-    petsc4py.init(["parsem", "-no_signal_handler", *options.petsc])
+    petsc4py.init(["parsem", *options.petsc])
 
     from parsem.case.loading import load_case
     from parsem.cli.progress import reporting

@@ -7,6 +7,7 @@ the order.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,13 +18,19 @@ from parsem.polynomials import differentiation, interpolation
 
 def extrapolation(steps: Sequence[float]) -> Floats:
     """α₁ to α_K."""
-    return interpolation(-np.cumsum(steps), np.zeros(1))[0]
+    return _coefficients(tuple(steps))[0]
 
 
 def backward_difference(steps: Sequence[float]) -> tuple[float, Floats]:
     """β₀, and β₁ to β_K."""
-    weights = differentiation(-np.cumsum([0, *steps]) / steps[0])[0]
+    weights = _coefficients(tuple(steps))[1]
     return float(weights[0]), -weights[1:]
+
+
+@lru_cache(maxsize=8)  # every opening asks for the same ones
+def _coefficients(steps: tuple[float, ...]) -> tuple[Floats, Floats]:
+    times = -np.cumsum([0, *steps])
+    return interpolation(times[1:], times[:1])[0], differentiation(times / steps[0])[0]
 
 
 class Levels:

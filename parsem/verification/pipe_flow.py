@@ -76,6 +76,11 @@ class PipeFlow:
     def pressure_drop(self, time: float) -> float:
         return float(self._now(self.gradient * LENGTH, time))
 
+    def wall_shear(self, time: float) -> float:
+        """Along the axis: what the pressure gradient does not spend on acceleration."""
+        force = self.gradient * math.pi * RADIUS**2 - 1j * self.frequency * DENSITY * self.flow
+        return float(self._now(force / (2 * math.pi * RADIUS), time))
+
     def _harmonic(self, amplitude: complex, mean: float = 0.0) -> dict[str, str]:
         phase = f"{self.frequency}*t + {np.angle(amplitude)}"
         return {"formula": f"{mean} + {abs(amplitude)}*cos({phase})"}
