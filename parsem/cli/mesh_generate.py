@@ -88,7 +88,7 @@ def main(shape: str, arguments: list[str]) -> None:
         table["order"] = 2
     elif options.order is not None:
         table["order"] = options.order
-    mesh = _settings(table, [*fields, "order"]).load(Path())
+    mesh, _ = _settings(table, [*fields, "order"]).load(Path())
     write_mesh(target, mesh)
 
     worst = scaled_jacobian_range(mesh.geometry).min()
