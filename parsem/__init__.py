@@ -12,12 +12,22 @@ from parsem.version import __version__ as __version__
 if TYPE_CHECKING:
     from parsem.case.loading import build_case, load_case
     from parsem.output.history import read_history
+    from parsem.output.results import Results
     from parsem.simulation import Simulation
 
-__all__ = ["InputError", "Simulation", "SolutionError", "build_case", "load_case", "read_history"]
+__all__ = [
+    "InputError",
+    "Results",
+    "Simulation",
+    "SolutionError",
+    "build_case",
+    "load_case",
+    "read_history",
+]
 
 # Loaded on first use, so that `import parsem` starts neither MPI nor the BLAS threads.
 _HOMES = {
+    "Results": "parsem.output.results",
     "Simulation": "parsem.simulation",
     "build_case": "parsem.case.loading",
     "load_case": "parsem.case.loading",

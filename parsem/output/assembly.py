@@ -2,6 +2,7 @@
 
 from parsem.flow.flow import Flow
 from parsem.output.checkpoints import Checkpoints
+from parsem.output.fields.observer import Fields
 from parsem.output.folder import Plan
 from parsem.output.history import History
 from parsem.output.losses import Losses
@@ -18,6 +19,7 @@ def make_observers(plan: Plan, flow: Flow) -> list[Observer]:
     recorders: list[Observer] = [Losses(flow), walls, Probes(flow), resolution, history]
     return [
         *recorders,
+        Fields(plan.folder, flow, walls, resolution),
         Checkpoints(plan.folder, flow, plan.run, recorders, history.sync),
         Summary(plan.folder, flow, plan.run, recorders),
     ]

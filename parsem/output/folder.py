@@ -18,6 +18,7 @@ from parsem.files import writing
 from parsem.output import checkpoints, history, summary
 from parsem.output.checkpoint_file import read_heading
 from parsem.output.checkpoints import list_checkpoints
+from parsem.output.fields.series import all_series
 from parsem.parallel.collective import Comm, from_root
 
 
@@ -51,6 +52,10 @@ def _results_in(folder: Path) -> list[Path]:
     return [*(path for path in files if path.exists()), *list_checkpoints(folder).values()]
 
 
+def _has_results(folder: Path) -> bool:
+    return bool(_results_in(folder)) or any(series.files() for series in all_series(folder))
+
+
 def _newest_checkpoint(folder: Path) -> Path:
     if found := list_checkpoints(folder):
         return found[max(found)]
@@ -68,7 +73,7 @@ def plan(folder: Path, restart: Path | bool, overwrite: bool) -> Plan:
         inside = checkpoint.resolve().parent == (folder / checkpoints.FOLDER).resolve()
         here = inside or summary.run_of(folder) == run
         result = Plan(folder, run, overwrite, checkpoint, step, time, here)
-    if _results_in(folder) and not (overwrite or result.continues_here):
+    if _has_results(folder) and not (overwrite or result.continues_here):
         raise InputError(
             f"{folder} holds the results of another run. Continue that run with --restart, "
             "replace it with --overwrite, or choose another folder with --output."
@@ -86,14 +91,20 @@ def prepare(plan: Plan) -> None:
         if plan.continues_here:
             _set_aside_later_results(plan)
             _keep_history(folder, plan)
+            for series in all_series(folder):
+                series.keep_only(series.entries(plan.step))
             return
         for path in _results_in(folder):
             path.unlink()
+        for series in all_series(folder):
+            series.keep_only([])
         if (
             plan.checkpoint
             and summary.run_of(source := plan.checkpoint.resolve().parents[1]) == plan.run
         ):
             _keep_history(source, plan)
+            for series in all_series(source):
+                series.copy_to(folder, plan.step)
 
 
 def _set_aside_later_results(plan: Plan) -> None:
@@ -103,6 +114,8 @@ def _set_aside_later_results(plan: Plan) -> None:
         names = (plan.folder / f"superseded-{number}" for number in count(1))
         aside = next(path for path in names if not path.exists())
         (aside / checkpoints.FOLDER).mkdir(parents=True)
+        for series in all_series(plan.folder):
+            series.copy_to(aside)
         for path in _results_in(plan.folder):
             if path in later:
                 path.rename(aside / checkpoints.FOLDER / path.name)

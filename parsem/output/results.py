@@ -1,0 +1,122 @@
+"""A results folder, read from Python."""
+
+import json
+import math
+import os
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parsem.arrays import Floats, Integers
+from parsem.errors import InputError
+from parsem.output.fields.cells import triangles
+from parsem.output.fields.entry import ROOT, Entry, opened
+from parsem.output.fields.sampling import Sampler
+from parsem.output.fields.series import VOLUME, WALL, Series
+
+WALL_FIELDS = {"tawss": (), "osi": (), "rrt": (), "shear": (3,), "pressure": ()}
+# Enough for a time that was typed from six printed digits.
+SAME_TIME = 5e-6
+
+
+def _as_points(points: ArrayLike) -> Floats:
+    try:
+        array = np.asarray(points, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"points must be an array of numbers, in m ({error}).") from error
+    if array.shape[-1:] != (3,):
+        raise InputError(f"points must have the shape (..., 3), but have {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError("points must be finite, but some hold NaN or infinity.")
+    return array
+
+
+class Results:
+    """The results in an output folder, in SI. Each part is read when it is first used."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self._folder = Path(folder)
+        self._volume = Series(self._folder, VOLUME)
+        self._sampler: Sampler | None = None
+        path = self._folder / "summary.json"
+        try:
+            self.summary: dict[str, Any] = json.loads(path.read_bytes())
+            """The content of summary.json."""
+        except (FileNotFoundError, NotADirectoryError) as error:
+            raise InputError(f"{folder} is not a results folder: it has no {path.name}.") from error
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}.") from error
+
+    @cached_property
+    def history(self) -> dict[str, Floats]:
+        """The columns of history.csv, by name."""
+        from parsem.output.history import read_history
+
+        return read_history(self._folder)
+
+    @cached_property
+    def _entries(self) -> list[Entry]:
+        return self._volume.entries()
+
+    @property
+    def times(self) -> Floats:
+        """The times at which there are fields, in order."""
+        return np.array([entry.time for entry in self._entries])
+
+    def _entry_at(self, time: float | None) -> Entry:
+        if not self._entries:
+            raise InputError(
+                f"{self._folder} holds no fields. They are written at the end of a run, and at "
+                "every multiple of output.fields_every."
+            )
+        if time is None:
+            return self._entries[-1]
+        if not isinstance(time, Real) or not math.isfinite(time):
+            raise InputError(f"time must be a finite number, in s, but is {time!r}.")
+        nearest = self._entries[np.abs(self.times - time).argmin()]
+        if not math.isclose(nearest.time, time, rel_tol=SAME_TIME):
+            raise InputError(
+                f"{self._folder} holds no fields at t = {time:.6g} s. The nearest are at "
+                f"t = {nearest.time:.6g} s, and `times` lists them all."
+            )
+        return nearest
+
+    def _sampler_for(self, entry: Entry) -> Sampler:
+        if not self._sampler or self._sampler.mesh != entry.mesh:
+            self._sampler = Sampler(self._volume.folder, entry)
+        return self._sampler
+
+    def sample(self, points: ArrayLike, time: float | None = None) -> dict[str, Floats]:
+        """The fields by name, at points shaped (..., 3). They are NaN outside the mesh.
+
+        `time` is one of `times`, by default the last.
+        """
+        places, entry = _as_points(points), self._entry_at(time)
+        fields = self._sampler_for(entry).sample(entry, places.reshape(-1, 3))
+        return {name: a.reshape(places.shape[:-1] + a.shape[1:]) for name, a in fields.items()}
+
+    # The rest serve the report, and are not part of the Python API.
+
+    def bounds(self) -> Floats:
+        """(2, 3) the lowest and the highest coordinates of the mesh's points."""
+        points = self._sampler_for(self._entry_at(None)).points.reshape(-1, 3)
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def wall_surface(self) -> tuple[Floats, Integers, dict[str, Floats]]:
+        """The latest wall fields: points, triangles that face outwards, and arrays by point.
+
+        All are empty if there are none.
+        """
+        series = Series(self._folder, WALL)
+        if not (entries := series.entries()):
+            empty = {name: np.empty((0, *shape)) for name, shape in WALL_FIELDS.items()}
+            return np.empty((0, 3)), np.empty((0, 3), dtype=int), empty
+        with opened(series.folder / entries[-1].name) as file:
+            points = file[ROOT]["Points"][()]
+            fields = {name: file[ROOT]["PointData"][name][()] for name in WALL_FIELDS}
+        cells = entries[-1].counts[1]
+        return points, triangles(cells, math.isqrt(len(points) // cells)), fields
