@@ -18,19 +18,24 @@ from parsem.polynomials import differentiation, interpolation
 
 def extrapolation(steps: Sequence[float]) -> Floats:
     """α₁ to α_K."""
-    return _coefficients(tuple(steps))[0]
+    return _extrapolation(*steps)
 
 
 def backward_difference(steps: Sequence[float]) -> tuple[float, Floats]:
     """β₀, and β₁ to β_K."""
-    weights = _coefficients(tuple(steps))[1]
+    weights = _differences(*steps)
     return float(weights[0]), -weights[1:]
 
 
-@lru_cache(maxsize=8)  # every opening asks for the same ones
-def _coefficients(steps: tuple[float, ...]) -> tuple[Floats, Floats]:
-    times = -np.cumsum([0, *steps])
-    return interpolation(times[1:], times[:1])[0], differentiation(times / steps[0])[0]
+# Cached, since every opening asks for the same ones.
+@lru_cache(maxsize=8)
+def _extrapolation(*steps: float) -> Floats:
+    return interpolation(-np.cumsum(steps), np.zeros(1))[0]
+
+
+@lru_cache(maxsize=8)
+def _differences(*steps: float) -> Floats:
+    return differentiation(-np.cumsum([0, *steps]) / steps[0])[0]
 
 
 class Levels:
