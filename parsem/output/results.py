@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from parsem.arrays import Floats, Integers
 from parsem.errors import InputError
 from parsem.output.fields.cells import triangles
-from parsem.output.fields.entry import ROOT, Entry, opened
+from parsem.output.fields.entry import ROOT, Entry, opened, read_time
 from parsem.output.fields.sampling import Sampler
 from parsem.output.fields.series import VOLUME, WALL, Series
 
@@ -59,25 +59,25 @@ class Results:
         return read_history(self._folder)
 
     @cached_property
-    def _entries(self) -> list[Entry]:
-        return self._volume.entries()
+    def _paths(self) -> list[Path]:
+        return self._volume.entry_paths()
 
-    @property
+    @cached_property
     def times(self) -> Floats:
         """The times at which there are fields, in order."""
-        return np.array([entry.time for entry in self._entries])
+        return np.array([read_time(path) for path in self._paths])
 
     def _entry_at(self, time: float | None) -> Entry:
-        if not self._entries:
+        if not self._paths:
             raise InputError(
                 f"{self._folder} holds no fields. They are written at the end of a run, and at "
                 "every multiple of output.fields_every."
             )
         if time is None:
-            return self._entries[-1]
+            return Entry.read(self._paths[-1])
         if not isinstance(time, Real) or not math.isfinite(time):
             raise InputError(f"time must be a finite number, in s, but is {time!r}.")
-        nearest = self._entries[np.abs(self.times - time).argmin()]
+        nearest = Entry.read(self._paths[np.abs(self.times - time).argmin()])
         if not math.isclose(nearest.time, time, rel_tol=SAME_TIME):
             raise InputError(
                 f"{self._folder} holds no fields at t = {time:.6g} s. The nearest are at "
@@ -111,12 +111,11 @@ class Results:
 
         All are empty if there are none.
         """
-        series = Series(self._folder, WALL)
-        if not (entries := series.entries()):
+        if not (paths := Series(self._folder, WALL).entry_paths()):
             empty = {name: np.empty((0, *shape)) for name, shape in WALL_FIELDS.items()}
             return np.empty((0, 3)), np.empty((0, 3), dtype=int), empty
-        with opened(series.folder / entries[-1].name) as file:
+        with opened(paths[-1]) as file:
             points = file[ROOT]["Points"][()]
             fields = {name: file[ROOT]["PointData"][name][()] for name in WALL_FIELDS}
-        cells = entries[-1].counts[1]
+            cells = len(file[ROOT]["Types"])
         return points, triangles(cells, math.isqrt(len(points) // cells)), fields

@@ -114,3 +114,14 @@ def test_a_folder_that_cannot_be_written_is_named_on_every_rank(folder):
         (simulation.output / "fields").write_text("in the way")
     with pytest.raises(InputError, match=r"cannot write .*fields/mesh-"):
         simulation.step()
+
+
+@pytest.mark.any_ranks
+def test_a_full_disk_is_named_and_spares_the_earlier_fields(folder, monkeypatch):
+    simulation = Simulation(case_of(folder, BEND, {"output.fields_every": 0.01}))
+    simulation.step()
+    nearly_full = shutil.disk_usage(folder)._replace(free=200_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: nearly_full)
+    with pytest.raises(InputError, match=r"step-00000002\.hdf: it needs 0\.26\d MB.* 0\.2 MB free"):
+        simulation.step()
+    assert times_of(simulation.output) == [0.01]

@@ -133,7 +133,7 @@ def test_walls_when_a_rank_owns_none(folder):
         grid = read_series(simulation.output / "wall.vtkhdf")[0.005]
         assert grid.GetCell(0).GetClassName() == "vtkLagrangeQuadrilateral"
         fields, walls = arrays_of(grid), list(names[2 + number : 4])
-        with h5py.File(simulation.output / "wall/step-00000005.vtkhdf", "r", locking=False) as file:
+        with h5py.File(simulation.output / "wall/step-00000005.hdf", "r", locking=False) as file:
             assert json.loads(file["walls"][()]) == walls
         assert list(Results(simulation.output).summary["walls"]) == walls
         heights = [4 * (walls[wall] == "roof") for wall in fields["wall"]]
@@ -226,9 +226,9 @@ def test_absent_and_damaged_results_are_named(folder):
     with pytest.raises(InputError, match="holds no fields"):
         Results(simulation.output).sample([0, 0, 0])
     simulation.step()
-    entry = simulation.output / "fields/step-00000002.vtkhdf"
+    entry = simulation.output / "fields/step-00000002.hdf"
     entry.write_bytes(entry.read_bytes()[:5000])
-    with pytest.raises(InputError, match=r"step-00000002\.vtkhdf is damaged"):
+    with pytest.raises(InputError, match=r"step-00000002\.hdf is damaged"):
         Results(simulation.output).sample([0, 0, 0])
 
 

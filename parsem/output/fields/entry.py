@@ -33,9 +33,16 @@ def opened(path: Path) -> Iterator[h5py.File]:
         with FORMAT.open(path) as file:
             yield file
     except FileNotFoundError as error:
-        raise InputError(f"the field file {path} is missing.") from error
+        raise InputError(
+            f"the field file {path} is missing. Put it back, or move its folder away."
+        ) from error
     except (OSError, KeyError, ValueError, TypeError) as error:
         raise InputError(f"the field file {path} is damaged ({error}). Move it away.") from error
+
+
+def read_time(path: Path) -> float:
+    with opened(path) as file:
+        return float(file["time"][()])
 
 
 @dataclass(frozen=True)

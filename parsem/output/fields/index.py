@@ -6,7 +6,7 @@ only point into the entries, and this small file is replaced as a whole.
 """
 
 from collections.abc import Sequence
-from pathlib import Path
+from io import BytesIO
 
 import h5py
 import numpy as np
@@ -42,13 +42,13 @@ def _join(
     h5py.h5d.create(root.id, name.encode(), h5py.h5t.py_create(dtype), whole, layout)
 
 
-def write_index(path: Path, folder: str, entries: Sequence[Entry]) -> None:
-    """`folder` holds the entries, and is relative to the index."""
+def make_index(folder: str, entries: Sequence[Entry]) -> bytes:
+    """The file's content. `folder` holds the entries, and is relative to the index."""
     # There are several meshes only if a restart changed which boundaries are walls.
     meshes = {entry.mesh: entry for entry in entries}
     mesh_of = np.array([list(meshes).index(entry.mesh) for entry in entries])
     counts = np.array([entry.counts for entry in meshes.values()])
-    with h5py.File(path, "w", locking=False) as file:
+    with h5py.File(content := BytesIO(), "w") as file:
         root = begin_grid(file, (2, 0))
         for name, values in zip(COUNTS, counts.T, strict=True):
             root[name] = values
@@ -73,3 +73,4 @@ def write_index(path: Path, folder: str, entries: Sequence[Entry]) -> None:
             for name in (name for name in names if name.startswith(kind)):
                 _join(root, name, folder, entries, sizes.tolist())
                 steps[name.replace(kind, f"{kind}Offsets", 1)] = _starts(sizes)
+    return content.getvalue()

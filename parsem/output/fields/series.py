@@ -14,12 +14,13 @@ from pathlib import Path
 
 from parsem.files import writing, written_atomically
 from parsem.output.fields.entry import Entry
-from parsem.output.fields.index import write_index
+from parsem.output.fields.index import make_index
 
 VOLUME, WALL = "fields", "wall"
 # ParaView before 5.12 knows no time within a VTKHDF file, but takes a list of files and times.
-FILE_LIST = "steps.vtkhdf.series"
-ENTRY_NAME = r"step-(\d+)\.vtkhdf"
+# It also knows only the suffix .hdf.
+FILE_LIST = "steps.hdf.series"
+ENTRY_NAME = r"step-(\d+)\.hdf"
 MESH_NAME = r"mesh-[0-9a-f]+\.h5"
 
 
@@ -28,7 +29,7 @@ class Series:
         self.folder, self.index = results / name, results / f"{name}.vtkhdf"
 
     def entry_path(self, step: int) -> Path:
-        return self.folder / f"step-{step:08d}.vtkhdf"
+        return self.folder / f"step-{step:08d}.hdf"
 
     def mesh_path(self, digest: str) -> Path:
         return self.folder / f"mesh-{digest}.h5"
@@ -41,11 +42,13 @@ class Series:
         indexes = [path for path in (self.index, self.folder / FILE_LIST) if path.exists()]
         return indexes + self._named(ENTRY_NAME) + self._named(MESH_NAME)
 
-    def entries(self, last_step: int | None = None) -> list[Entry]:
+    def entry_paths(self, last_step: int | None = None) -> list[Path]:
         """Oldest first."""
         paths = {int(path.stem.removeprefix("step-")): path for path in self._named(ENTRY_NAME)}
-        steps = sorted(step for step in paths if last_step is None or step <= last_step)
-        return [Entry.read(paths[step]) for step in steps]
+        return [paths[step] for step in sorted(paths) if last_step is None or step <= last_step]
+
+    def entries(self, last_step: int | None = None) -> list[Entry]:
+        return [Entry.read(path) for path in self.entry_paths(last_step)]
 
     def keep_only(self, entries: Sequence[Entry]) -> None:
         """Make these the series, and delete the rest, with whatever a killed run left half done."""
@@ -61,7 +64,7 @@ class Series:
 
     def _write_indexes(self, entries: Sequence[Entry]) -> set[Path]:
         with written_atomically(self.index) as partial:
-            write_index(partial, self.folder.name, entries)
+            partial.write_bytes(make_index(self.folder.name, entries))
         files = [{"name": entry.name, "time": entry.time} for entry in entries]
         with written_atomically(self.folder / FILE_LIST) as partial:
             partial.write_text(json.dumps({"file-series-version": "1.0", "files": files}) + "\n")

@@ -4,34 +4,29 @@ import json
 
 import numpy as np
 
-from parsem.arrays import Floats
+from parsem.arrays import Floats, Integers
 from parsem.flow.flow import Flow
 from parsem.output.fields.cells import equally_spaced, from_lobatto
 from parsem.output.fields.kinematics import derived_fields
 from parsem.output.resolution import Resolution
 from parsem.parallel.element_file import Slabs
-from parsem.polynomials import along_all, differentiation, gauss, interpolation, lobatto
+from parsem.polynomials import differentiation, gauss, interpolation, lobatto
 from parsem.sem.batches import chunks
 
 
-def pressure_at_points(flow: Flow, elements: slice | np.ndarray = slice(None)) -> Floats:
+def _apply(values: Floats, i: Floats, j: Floats, k: Floats) -> Floats:
+    """A 1-D matrix along each direction of (..., k, j, i). Faster than `along`, which copies."""
+    n, m = values.shape[-1], len(i)
+    result = j @ (k @ values.reshape(-1, n, n * n)).reshape(-1, n, n)
+    return (result.reshape(-1, n) @ i.T).reshape(*values.shape[:-3], m, m, m)
+
+
+def pressure_at_points(flow: Flow, elements: slice | Integers = slice(None)) -> Floats:
     """(element, k, j, i) the physical pressure at the points of the elements' cells."""
     space, solution = flow.space, flow.solution
     matrix = interpolation(gauss(space.order - 1)[0], equally_spaced(space.order + 1))
     pressure = space.pressure_to_elements(solution.pressures[0])[elements]
-    return along_all(matrix, pressure) + solution.pressure_level
-
-
-def _slopes(values: Floats) -> Floats:
-    """The derivatives (direction, 3, point) of an element array, at the cells' points."""
-    n = values.shape[1]
-    plain = from_lobatto(n)
-    sloped = plain @ differentiation(lobatto(n)[0])
-    # Measured from a corner, so that a mesh far from the origin loses no digits.
-    rows = np.moveaxis(values - values[:, :1, :1, :1], -1, 0).reshape(-1, n, n * n)
-    k_plain, k_sloped = ((matrix @ rows).reshape(-1, n, n) for matrix in (plain, sloped))
-    terms = (plain @ k_plain, sloped), (sloped @ k_plain, plain), (plain @ k_sloped, plain)
-    return np.stack([(term.reshape(-1, n) @ last.T).reshape(3, -1) for term, last in terms])
+    return _apply(pressure, matrix, matrix, matrix) + solution.pressure_level
 
 
 class VolumeGrid:
@@ -44,10 +39,25 @@ class VolumeGrid:
         self.identity = f"{space.part.fingerprint} {space.order}"
         self.notes = {"viscosity": json.dumps(flow.settings.fluid.model_dump()["viscosity"])}
         self._shape = space.element_count, self.nodes**3
+        self._plain = from_lobatto(self.nodes)
+        self._sloped = self._plain @ differentiation(lobatto(self.nodes)[0])
+
+    def _gather(self, nodal: Floats, run: slice) -> Floats:
+        """(3, element, k, j, i)"""
+        return np.moveaxis(nodal.take(self._flow.space.numbering.nodes[run], axis=0), -1, 0).copy()
 
     def _at_points(self, nodal: Floats) -> Floats:
-        values = nodal[self._flow.space.numbering.nodes]
-        return along_all(from_lobatto(self.nodes), values).reshape(*self._shape, 3)
+        result, plain = np.empty((*self._shape, 3)), self._plain
+        for run in chunks(*self._shape):
+            values = _apply(self._gather(nodal, run), plain, plain, plain)
+            result[run] = values.reshape(3, -1, self.nodes**3).transpose(1, 2, 0)
+        return result
+
+    def _slopes(self, nodal: Floats, run: slice) -> Floats:
+        """(direction, 3, point)"""
+        values, a, d = self._gather(nodal, run), self._plain, self._sloped
+        slopes = [_apply(values, *matrices) for matrices in ((d, a, a), (a, d, a), (a, a, d))]
+        return np.reshape(slopes, (3, 3, -1))
 
     def points(self) -> Floats:
         return self._at_points(self._flow.space.points)
@@ -61,8 +71,7 @@ class VolumeGrid:
             "viscosity": np.empty(self._shape, np.float32),
         }
         for run in chunks(*self._shape):
-            nodes = space.numbering.nodes[run]
-            slopes = _slopes(space.points[nodes]), _slopes(velocity[nodes])
+            slopes = self._slopes(space.points, run), self._slopes(velocity, run)
             for name, values in derived_fields(*slopes, flow.settings.fluid.viscosity).items():
                 derived[name][run] = values.reshape(derived[name][run].shape)
         pressure = pressure_at_points(flow).reshape(self._shape)

@@ -38,7 +38,9 @@ class WallGrid:
         self.slabs = _face_slabs(space, np.concatenate([s.elements for s in surfaces]), faces)
         self.nodes = space.order + 1
         self.notes = {"walls": json.dumps([surface.name for surface in surfaces])}
-        self.identity = f"{space.part.fingerprint} {space.order} {self.notes['walls']}"
+        self.identity = (
+            f"{space.part.fingerprint} {space.order} {self.slabs.count} {self.notes['walls']}"
+        )
 
     def _as_cells(self, values: Floats) -> Floats:
         """From (face, a, b, ...) to (cell, point, ...), with every cell facing out of the fluid."""
