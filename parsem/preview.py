@@ -14,6 +14,7 @@ from parsem.flow.openings import without_impulse
 from parsem.flow.schedule import latest_end
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.partition import split
+from parsem.output.probes import locate_probes
 from parsem.polynomials import lobatto
 from parsem.sem.space import Space
 
@@ -41,7 +42,10 @@ def preview(settings: Settings, mesh: HexMesh) -> Preview:
     end = latest_end(settings, boundaries)
     check_inputs(settings, boundaries, end)
 
-    times = np.linspace(0, min(end, settings.period or end), 201)
+    locate_probes(settings.output, space)
+
+    # A given velocity is costly to integrate, so it is tried at fewer times.
+    times = np.linspace(0, min(end, settings.period or end), 203 if boundaries.patches else 100_003)
     time = float(times[boundaries.supply(times)[1].argmax()])
     velocity, ends = space.zero_velocity(), Ends(settings, boundaries)
     ends.start(velocity, time)

@@ -14,11 +14,13 @@ RUN_LENGTHS = ("end", "cycles")
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
-    """The key and value of KEY=VALUE. A value that is not TOML is a string."""
+    """The key and value of KEY=VALUE. A value that is not TOML is a string, and none is None."""
     match = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", text, re.DOTALL)
     if not match:
         raise InputError(f"'{text}' should have the form KEY=VALUE, as in time.end=2.")
     key, value = match[1].strip(), match[2].strip()
+    if not value:
+        return key, None
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
@@ -36,7 +38,7 @@ def _split_key(key: str) -> list[str]:
 
 
 def with_overrides(tree: Tree, overrides: Mapping[str, Any]) -> Tree:
-    """A copy of the tree with a new value at each dotted key."""
+    """A copy of the tree with a new value at each dotted key. None removes the key."""
     tree = copy.deepcopy(tree)
     for key, value in overrides.items():
         *tables, last = _split_key(key)
@@ -48,5 +50,8 @@ def with_overrides(tree: Tree, overrides: Mapping[str, Any]) -> Tree:
         if tables == ["time"] and last in RUN_LENGTHS:
             for other in RUN_LENGTHS:
                 table.pop(other, None)
-        table[last] = copy.deepcopy(value)
+        if value is None:
+            table.pop(last, None)
+        else:
+            table[last] = copy.deepcopy(value)
     return tree

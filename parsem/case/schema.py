@@ -106,6 +106,9 @@ class Settings(Section):
                 f"time: cycles need one period, but {listing or 'no value in the case has any'}. "
                 "Give time.period"
             )
+        for key, period in periods.items() if self.time.period else ():
+            if self.time.period and common_period([period, self.time.period]) != self.time.period:
+                raise ValueError(f"time.period is no whole multiple of the {period:.6g} s of {key}")
         if self.time.until == "steady" and periods:
             raise ValueError(f"time.until: the flow cannot be steady, since {min(periods)} repeats")
         return self

@@ -18,6 +18,28 @@ NO_NUMBER = re.compile(
 )
 REMARK = re.compile(r"(?<=[\d.\"])\s+(?:#|!|//).*")
 BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+# Units as headings spell them, by their letters in lower case.
+SPELLINGS = {
+    "s": "s",
+    "sec": "s",
+    "ms": "ms",
+    "msec": "ms",
+    "pa": "Pa",
+    "kpa": "kPa",
+    "mmhg": "mmHg",
+    "mls": "mL/s",
+    "mlmin": "mL/min",
+    "lmin": "L/min",
+    "m3s": "m^3/s",
+}
+ENDING = re.compile(
+    r"(?:[_ ]|^t(?:ime)?/)((?:ml?|l|m3)[_/]?(?:s|min)|m?sec|s|k?pa|mmhg)$", re.IGNORECASE
+)
+
+
+def usual_spelling(unit: str) -> str:
+    speed = re.fullmatch(r"m[_/]s", unit, re.IGNORECASE)
+    return "m/s" if speed else SPELLINGS.get(re.sub(r"[_/ ]", "", unit).lower(), unit)
 
 
 @dataclass(frozen=True)
@@ -97,11 +119,15 @@ class Table:
         return {comparable(name) for label in labels for name in (label, BRACKETED.sub("", label))}
 
     def stated_units(self, column: int) -> list[str]:
-        """Words in the column's headings that may be its unit."""
+        """What the column's headings give as its unit: in brackets, as an ending, or in a row."""
         labels = self.labels(column)
-        bracketed = [match[1] for label in labels if (match := BRACKETED.search(label))]
-        suffixes = [m[1] for label in labels if (m := re.search(r"[_ /](ms|s|mmHg|Pa)$", label))]
-        return bracketed + suffixes + labels[1:]
+        found = [
+            m[1].strip() for text in labels if (m := BRACKETED.search(text) or ENDING.search(text))
+        ]
+        found += [
+            text for text in labels[1:] if not found and ("/" in text or text.lower() in SPELLINGS)
+        ]
+        return [usual_spelling(word) for word in found]
 
     def describe(self, column: int) -> str:
         return next(filter(None, self.labels(column)), str(column + 1))

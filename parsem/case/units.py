@@ -65,6 +65,13 @@ def _parse(unit: str) -> Any:
         raise ValueError(f"'{unit}' is not a known unit") from error
 
 
+def is_unit(text: str) -> bool:
+    try:
+        return not _parse(text).dimensionless
+    except ValueError:
+        return False
+
+
 def has_dimension(unit: str, dimension: Dimension) -> bool:
     return bool(_parse(unit).dimensionality == _parse(dimension.si).dimensionality)
 

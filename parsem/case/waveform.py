@@ -55,7 +55,8 @@ class WaveformFile(Section):
         """The curve in the file's own numbers over seconds, and the factor that makes it SI."""
         table = Table(content, self.decimal)
         curve, stated = self._fourier(table) if self.format == "fourier" else self._samples(table)
-        factor = _factor("unit", self.unit, stated, dimension)
+        # With a mean only the shape counts, so a measured speed can stand for a flow.
+        factor = _factor("unit", self.unit, stated if self.mean is None else [], dimension)
         if self.mean is None:
             return curve, factor * (1.0 if self.scale is None else self.scale)
         if abs(curve.mean) <= 1e-3 * curve.peak:
@@ -104,7 +105,12 @@ def _factor(key: str, given: str | None, stated: list[str], dimension: units.Dim
         try:
             found = units.unit_factor(word, dimension)
         except ValueError:
-            continue
+            if given is not None and not units.is_unit(word):
+                continue  # a remark in brackets, and the case has settled the matter
+            advice = "Choose another column" if given else f"Give '{key}'"
+            raise ValueError(
+                f"its heading says '{word}', which is no unit of {dimension.name}. {advice}"
+            ) from None
         if factor is not None and not math.isclose(factor, found):
             raise ValueError(f'its heading says {word}, but the case says {key} = "{given}"')
         return found

@@ -34,6 +34,9 @@ def _is_first_rank() -> bool:
 
 def _dispatch(arguments: list[str]) -> None:
     if arguments and arguments[0] in COMMANDS:
+        if launcher_rank() is not None:  # starting them is collective, so it is all or none
+            for module in ("mpi4py.MPI", "petsc4py.PETSc"):
+                import_module(module)
         # Under mpirun, the other ranks would race to write the same files.
         if _is_first_rank() or arguments[0] in ON_ALL_RANKS:
             import_module(f"parsem.cli.{arguments[0]}").main(arguments[1:])

@@ -70,7 +70,9 @@ def reporting(simulation: Simulation, case: Case, ranks: int) -> Iterator[Report
 
     if simulation.finished:
         print("The run has already reached its end. To extend it, change the table [time].")
-    width = None if simulation.finished else terminal_width()
+        yield report
+        return
+    width = terminal_width()
     with _bar(width) if width else _log() as display:
         yield report
     print(f"Done in {_duration(time.monotonic() - began)}. Results are in {simulation.output}")

@@ -41,12 +41,14 @@ class Boundaries:
         self.space, self.conditions = space, conditions
         self.surfaces = {name: Surface(space, name) for name in conditions}
         made = {name: make_opening(condition, order) for name, condition in conditions.items()}
-        self.openings = {name: opening for name, opening in made.items() if opening}
+        # By name, so that a checkpoint does not depend on the order of the case's tables.
+        self.openings = {name: opening for name in sorted(made) if (opening := made[name])}
         self.flows_fix_everything = all(isinstance(o, FlowOpening) for o in self.openings.values())
         if self.openings and self.flows_fix_everything:
             # Continuity gives one opening its flow, so it is free to set the pressure's level.
-            sharing = [name for name in self.openings if not is_source(conditions[name])]
-            self.openings[[*self.openings, *sharing][-1]] = PressureOpening(lambda _: 0.0)
+            names = [name for name in conditions if name in self.openings]
+            sharing = [name for name in names if not is_source(conditions[name])]
+            self.openings[[*names, *sharing][-1]] = PressureOpening(lambda _: 0.0)
 
         walls, given, planes = (self._of_kind(k) for k in (Wall, GivenVelocity, Symmetry))
         self._profiled = [self.surfaces[n] for n, c in conditions.items() if has_profile(c)]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from parsem.flow.forecast import Forecast
 from parsem.state import Saver, Source
 
 # Times closer than this share of a step are the same time.
@@ -49,13 +50,23 @@ class AdaptiveClock:
     FIRST_SHARE = 2.0**-10
     # The velocity may turn by this angle in a step, as if it were a sine: 157 steps a period.
     PHASE = 0.04
+    # No signal may cross more than this share of its range in a step.
+    SIGNAL_CHANGE = 0.1
     LANDING_STEPS = 8
+    # Output times closer than this share of a step are one. A sliver would spoil the pressure.
+    MERGED = 0.05
 
     def __init__(
-        self, cfl: float, longest: float, end: float, intervals: Sequence[float], order: int
+        self,
+        cfl: float,
+        longest: float,
+        end: float,
+        intervals: Sequence[float],
+        order: int,
+        forecast: Forecast,
     ) -> None:
-        """Steps land on `end`, and on every multiple of each interval."""
-        self.end, self.longest = end, longest
+        """Steps land on `end`, and on every multiple of each interval. Earlier intervals win."""
+        self.end, self.longest, self._forecast = end, longest, forecast
         self._cfl, self._intervals, self._order = cfl, intervals, order
         self.step = self._rung(self.FIRST_SHARE * min([longest, end, *intervals]))
         self.affordable = longest
@@ -83,12 +94,15 @@ class AdaptiveClock:
         self.limit_rate(rate)
 
     def next_step(self, time: float) -> tuple[float, float]:
-        slack = SLACK * self.step
-        marks = [tidy((math.floor((time + slack) / i) + 1) * i) for i in self._intervals]
-        goal = min([self.end, *(mark for mark in marks if mark < self.end - slack)])
-        count = math.ceil((goal - time) / self.step - SLACK)
+        wait = self._forecast.wait_for(self.SIGNAL_CHANGE, time)
+        step = self._rung(wait) if wait < self.step else self.step
+        goal, near = self.end, self.MERGED * step
+        for interval in self._intervals:
+            mark = tidy((math.floor((time + near) / interval) + 1) * interval)
+            goal = mark if mark < goal - near else goal
+        count = math.ceil((goal - time) / step - SLACK)
         if count > self.LANDING_STEPS:
-            return self.step, time + self.step
+            return step, time + step
         return (goal - time) / count, goal if count == 1 else time + (goal - time) / count
 
     def save(self, saver: Saver) -> None:

@@ -23,9 +23,10 @@ class Ends:
 
     def __init__(self, settings: Settings, boundaries: Boundaries) -> None:
         self._settings, self._boundaries = settings, boundaries
+        place = boundaries.space.part.mesh.names.index  # since a name may be none for HDF5
         self.histories: dict[str, Levels] = {
-            f"{number}/outlet": opening.history
-            for number, opening in enumerate(boundaries.openings.values())
+            f"{place(name)}/outlet": opening.history
+            for name, opening in boundaries.openings.items()
             if opening.history is not None
         }
         """All state here, which the solution saves along with its own."""
@@ -33,15 +34,15 @@ class Ends:
         self.developed: dict[str, DevelopedFlow] = {}
         """For the openings that need to know what developed flow would be."""
         ends, thinning = boundaries.open_ends(), not isinstance(settings.fluid.viscosity, float)
-        for number, (name, condition) in enumerate(settings.boundary.items()):
+        for name, condition in settings.boundary.items():
             if isinstance(condition, GivenFlow) and has_profile(condition):
                 flow = self._developed(name, boundaries.profile_nodes(name))
                 self._profiles.append(self._profile(condition, flow))
                 if condition.profile == "womersley":
-                    self.histories[f"{number}/profile"] = flow.history
+                    self.histories[f"{place(name)}/profile"] = flow.history
             elif name in ends and (ends[name].stabilise or thinning):
                 self.developed[name] = self._developed(name, boundaries.constraints.free)
-                self.histories[f"{number}/developed"] = self.developed[name].history
+                self.histories[f"{place(name)}/developed"] = self.developed[name].history
         stabilised = [flow for name, flow in self.developed.items() if ends[name].stabilise]
         self._comm = boundaries.space.comm
         self.stabiliser = InflowStabiliser(self._comm, stabilised, settings.fluid.density)
@@ -72,7 +73,8 @@ class Ends:
             for name, outlet in outlets.items():
                 history, given = self._boundaries.openings[name].history, outlet.initial_pressure
                 assert history is not None
-                history.restart(states[name] if given is None else given)
+                if not len(history):  # else a checkpoint has given it
+                    history.restart(states[name] if given is None else given)
 
     def start_developed(self, velocity: Floats) -> None:
         """The developed flows begin with the profiles that the openings have."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from parsem.case.rheology import least_viscosity
 from parsem.case.schema import Settings
 from parsem.case.signal import vector_at
-from parsem.errors import InputError, SolutionError
+from parsem.errors import CaseWarning, InputError, SolutionError
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.ends import Ends
 from parsem.flow.input_checks import check_inputs, check_values
@@ -159,18 +160,30 @@ class Flow:
         return SolutionError(message)
 
     def _structure(self) -> str:
-        conditions = self.settings.boundary.items()
+        conditions = sorted(self.settings.boundary.items())
         ends = [(name, c.model_dump(include=STRUCTURE)) for name, c in conditions]
         return json.dumps({"boundaries": ends, "states": self.solution.end_states})
 
+    def _supply(self, time: float) -> np.ndarray:
+        return np.concatenate(self.boundaries.supply(np.array([time])))
+
     def save(self, saver: Saver) -> None:
         saver.write_shared("structure", self._structure())
+        saver.write_shared("supply", self._supply(self.solution.time))
         for part in (self.solution, self._scheme.correction.solver, self.schedule):
             part.save(saver)
 
     def load(self, source: Source) -> None:
-        """Under other kinds of boundary, the stored velocity is only an initial condition."""
+        """Under other kinds of boundary, or after a jump in the inflow, the earlier levels would
+        mislead the scheme. The stored velocity is then only an initial condition."""
         same_problem = source.read_shared("structure") == self._structure()
+        supply = self._supply(float(source.read_shared("time")))
+        same_problem &= abs(supply - source.read_shared("supply")).max() <= 1e-6 * supply[1]
+        if not same_problem and self.space.comm.rank == 0:
+            message = (
+                "the boundaries differ from the checkpoint's, so the flow starts anew from it."
+            )
+            warnings.warn(message, CaseWarning, stacklevel=1)
         self.solution.load(source, whole=same_problem)
         if same_problem:
             self._scheme.correction.solver.load(source)

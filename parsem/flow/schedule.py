@@ -9,6 +9,7 @@ from parsem.case.schema import Settings
 from parsem.errors import SolutionError
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.clock import AdaptiveClock, FixedClock
+from parsem.flow.forecast import Forecast
 from parsem.flow.settling import Cycles, Steadiness
 from parsem.flow.solution import Solution
 from parsem.state import Saver, Source
@@ -39,17 +40,20 @@ class Schedule:
         self._settings, self._solution = settings, solution
         time, period, space = settings.time, settings.period, boundaries.space
         slow, end = viscous_time(settings, boundaries), latest_end(settings, boundaries)
+        forecast = Forecast(settings, boundaries, end) if not time.step or time.until else None
         self.clock: FixedClock | AdaptiveClock
         if time.step:
             self.clock = FixedClock(time.step, end)
         else:
+            assert forecast
             output = settings.output
             intervals = [i for i in (period, output.checkpoint_every, output.fields_every) if i]
             longest = min(period or math.inf, slow) / FEWEST_STEPS
-            self.clock = AdaptiveClock(time.cfl, longest, end, intervals, time.order)
+            self.clock = AdaptiveClock(time.cfl, longest, end, intervals, time.order, forecast)
         self.cycles = Cycles(period) if period else None
-        steady = time.until == "steady"
-        self._steadiness = Steadiness(space, solution, settings.boundary, slow) if steady else None
+        self._steadiness = None
+        if time.until == "steady" and forecast:
+            self._steadiness = Steadiness(space, solution, settings.boundary, slow, forecast)
         self._watchers = [watcher for watcher in (self.cycles, self._steadiness) if watcher]
         self._peak_energy = 0.0
 
@@ -91,6 +95,7 @@ class Schedule:
                 raise SolutionError("the solution blew up, and the time step collapsed")
 
     def save(self, saver: Saver) -> None:
+        saver.write_shared("settings", self._settings.model_dump_json(exclude={"output"}))
         saver.write_shared("peak_energy", self._peak_energy)
         if isinstance(self.clock, AdaptiveClock):
             self.clock.save(saver)
@@ -106,3 +111,5 @@ class Schedule:
                 self.clock.step = self._solution.steps[0]
         for watcher in self._watchers:
             watcher.load(source)
+            if source.read_shared("settings") != self._settings.model_dump_json(exclude={"output"}):
+                watcher.change = math.inf  # the verdict was on another case

@@ -10,6 +10,7 @@ import numpy as np
 from parsem.arrays import Floats
 from parsem.case.conditions import Condition, Windkessel
 from parsem.flow.clock import SLACK
+from parsem.flow.forecast import Forecast
 from parsem.flow.solution import Solution
 from parsem.parallel.collective import total
 from parsem.sem.space import Space
@@ -27,16 +28,12 @@ class Cycles:
     """The flows, pressures and kinetic energy at even phases of the last two cycles."""
 
     def __init__(self, period: float) -> None:
-        self.period = period
+        self.period, self.change = period, math.inf
         self.statistics: list[dict[str, Any]] = []
         """For each whole cycle: its number, its change from the last, and each column's range."""
         self._samples = np.zeros((2, PHASES, 0))
         self._last = np.zeros(0)
         """The time and the values of the latest step."""
-
-    @property
-    def change(self) -> float:
-        return float(self.statistics[-1].get("change", math.inf)) if self.statistics else math.inf
 
     def update(self, measures: Mapping[str, float], step: float) -> None:
         keys = _watched(measures)
@@ -60,7 +57,7 @@ class Cycles:
         if np.isfinite(new).all():
             entry: dict[str, Any] = {"cycle": number}
             if np.isfinite(old).all():
-                entry["change"] = _change(new, old, keys)
+                entry["change"] = self.change = _change(new, old, keys)
             for key, column in zip(keys, new.T, strict=True):
                 entry[key] = {"mean": column.mean(), "min": column.min(), "max": column.max()}
             self.statistics.append(entry)
@@ -75,6 +72,9 @@ class Cycles:
     def load(self, source: Source) -> None:
         if source.has("cycles") and source.read_shared("cycles/period") == self.period:
             self.statistics = json.loads(source.read_shared("cycles/statistics"))
+            self.change = (
+                self.statistics[-1].get("change", math.inf) if self.statistics else math.inf
+            )
             self._samples, self._last = map(source.read_shared, ("cycles/samples", "cycles/last"))
 
 
@@ -107,8 +107,10 @@ class Steadiness:
         solution: Solution,
         conditions: Mapping[str, Condition],
         viscous_time: float,
+        forecast: Forecast,
     ) -> None:
         self._space, self._solution, self._conditions = space, solution, conditions
+        self._forecast = forecast
         self._window = viscous_time / self.WINDOWS_PER_VISCOUS_TIME
         self._earlier, self._earlier_time = space.zero_velocity(), 0.0
         self.change = math.inf
@@ -120,8 +122,14 @@ class Steadiness:
         squares = [self._space.partial_square(u) for u in (velocity - self._earlier, velocity)]
         difference, size = np.sqrt(total(self._space.comm, squares))
         decay = self.SLOWEST_DECAY * elapsed / self._window / self.WINDOWS_PER_VISCOUS_TIME
-        remaining = difference / (size * math.expm1(min(decay, 1))) if size else math.inf
-        self.change = max([float(remaining), *self._filling(measures)])
+        remaining = difference / (size * math.expm1(min(decay, 1))) if size else difference
+        self.change = max(
+            [
+                float(remaining),
+                self._forecast.change_to_come(self._solution.time),
+                *self._filling(measures),
+            ]
+        )
         self._earlier[:], self._earlier_time = velocity, self._solution.time
 
     def _filling(self, measures: Mapping[str, float]) -> list[float]:

@@ -34,7 +34,7 @@ class Solution:
 
     @property
     def end_states(self) -> list[str]:
-        return list(self._ends)
+        return sorted(self._ends)
 
     @property
     def pressure_level(self) -> float:
@@ -70,7 +70,7 @@ class Solution:
             saver.write_shared(f"ends/{name}", space.comm.bcast(mine, root=holder))
 
     def load(self, source: Source, whole: bool) -> None:
-        """If not `whole`, take only the newest velocity, as an initial condition."""
+        """If not `whole`, take only the newest velocity and outlet states, to start from."""
         space = self._space
         self.time = float(source.read_shared("time"))
         self.step_count = int(source.read_shared("step"))
@@ -79,6 +79,9 @@ class Solution:
             values = source.read_elements(f"velocity/{age}")
             self.velocities.push()[:] = space.numbering.from_elements(values)
         if not whole:
+            for name, levels in self._ends.items():
+                if name.endswith("/outlet") and source.has(f"ends/{name}"):
+                    levels.restart(source.read_shared(f"ends/{name}")[0])
             return
         multipliers = source.read_shared("multipliers")
         for age in reversed(range(len(multipliers))):

@@ -12,10 +12,10 @@ import numpy as np
 
 from parsem.arrays import Floats
 from parsem.case.schema import Settings
-from parsem.case.signal import vector_at
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.correction import Correction
 from parsem.flow.ends import Ends
+from parsem.flow.forcing import BodyForce
 from parsem.flow.multistep import Levels, backward_difference, extrapolation
 from parsem.flow.openings import without_impulse
 from parsem.flow.picard import revise_until_small
@@ -43,6 +43,8 @@ class SplitStep:
         self.correction = Correction(boundaries, settings.solver.tolerance)
         self.sections = SectionPressures(boundaries, self._viscous)
         self._filter = Filter(space, settings.solver.filter) if settings.solver.filter else None
+        force = settings.fluid.body_force
+        self._body_force = BodyForce(boundaries, force) if force else None
         self._convection = Levels(solution.order, (space.numbering.size, 3))
         self._work, self._pressure = space.zero_velocity(), space.zero_pressure()
         self._multipliers = np.zeros(len(boundaries.openings))
@@ -128,9 +130,8 @@ class SplitStep:
     def _add_forces(self, time: float, load: Floats) -> None:
         if self._filter:
             self._filter.add_force(self._fluid.density, self._solution.velocity, load)
-        if self._fluid.body_force:
-            force = vector_at(self._fluid.body_force, time, self._space.points)
-            add_scaled_nodes(1.0, self._space.partial_mass, force, load)
+        if self._body_force:
+            self._body_force.add(time, load)
 
     def _extrapolated_pressures(self, steps: list[float]) -> tuple[Floats, Floats]:
         solution = self._solution

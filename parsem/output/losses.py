@@ -36,16 +36,13 @@ class Losses(Observer):
         return row | {"energy_loss": float(energies.sum())}
 
     def summarise(self) -> dict[str, Any]:
-        comm, points, boundaries = self._flow.space.comm, self._flow.space.points, {}
+        comm, boundaries = self._flow.space.comm, {}
         means = dict(zip(self._names, self._average.mean.tolist(), strict=True))
         for surface in self._surfaces:
-            moment = np.einsum("fab,fabc->c", surface.areas, points[surface.nodes])
-            centre, normal = (
-                total(comm, [moment, surface.vector_areas.sum(axis=(0, 1, 2))]) / surface.area
-            )
+            normal = total(comm, surface.vector_areas.sum(axis=(0, 1, 2))) / surface.area
             boundaries[surface.name] = {
                 "area": surface.area,
-                "centre": centre.tolist(),
+                "centre": surface.centre().tolist(),
                 "normal": normal.tolist(),
                 **{f"{c}_mean": mean for c, mean in zip(COLUMNS, means[surface.name], strict=True)},
             }

@@ -2,28 +2,38 @@
 
 import numpy as np
 
+from parsem.case.schema import OutputSettings
 from parsem.errors import InputError, format_point
 from parsem.flow.flow import Flow
 from parsem.output.observer import Observer
 from parsem.parallel.collective import total
 from parsem.sem.sampling import Sampler
+from parsem.sem.space import Space
+
+
+def locate_probes(output: OutputSettings, space: Space) -> tuple[list[str], Sampler | None]:
+    """The points' names, and their sampler if there are any. Collective."""
+    places = {f"probe.{name}": np.array(point) for name, point in output.probes.items()}
+    for name, line in output.lines.items():
+        for number, point in enumerate(np.linspace(line.start, line.end, line.points), start=1):
+            places[f"line.{name}.{number}"] = point
+    if not places:
+        return [], None
+    sampler = Sampler(space, np.array(list(places.values())))
+    for (name, point), found in zip(places.items(), sampler.found, strict=True):
+        if not found:
+            raise InputError(
+                f"output: {name} at {format_point(point)} m is outside the mesh. "
+                'A bare number is in metres, whatever mesh.unit is: write "3 mm".'
+            )
+    return list(places), sampler
 
 
 class Probes(Observer):
     def __init__(self, flow: Flow) -> None:
-        self._flow, output = flow, flow.settings.output
-        places = {f"probe.{name}": np.array(point) for name, point in output.probes.items()}
-        for name, line in output.lines.items():
-            for number, point in enumerate(np.linspace(line.start, line.end, line.points), start=1):
-                places[f"line.{name}.{number}"] = point
-        points = np.reshape(list(places.values()), (-1, 3))
-        self._sampler = Sampler(flow.space, points) if places else None
-        self._columns = [f"{name}.{quantity}" for name in places for quantity in "uvwp"]
-        for index in np.flatnonzero(~self._sampler.found)[:1] if self._sampler else []:
-            raise InputError(
-                f"output: {list(places)[index]} at {format_point(points[index])} m is outside the "
-                'mesh. A bare number is in metres, whatever mesh.unit is: write "3 mm".'
-            )
+        self._flow = flow
+        names, self._sampler = locate_probes(flow.settings.output, flow.space)
+        self._columns = [f"{name}.{quantity}" for name in names for quantity in "uvwp"]
 
     def measure(self) -> dict[str, float]:
         if not self._sampler:

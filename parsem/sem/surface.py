@@ -57,6 +57,11 @@ class Surface:
             face_of(result, face)[self.faces == face] = values[self.faces == face]
         return result
 
+    def centre(self) -> Floats:
+        """Collective."""
+        moment = np.tensordot(self.areas, self.space.points[self.nodes], 3)
+        return total(self.space.comm, moment) / self.area
+
     def restricted_to(self, chosen: Flags) -> "Surface":
         """The same surface with weight on the chosen nodes alone. Collective."""
         part = copy.copy(self)

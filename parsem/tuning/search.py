@@ -47,6 +47,9 @@ class Search:
         tree = from_root(self._comm, lambda: with_overrides(read_tree(path)[0], overrides))
         self._tables: Tree = tree["boundary"] if isinstance(tree.get("boundary"), dict) else {}
         self._shares = self._checked_shares(targets.shares)
+        for name in self._shares:
+            if "file" in self._tables[name] and "distal_pressure" not in self._tables[name]:
+                self._tables[name]["distal_pressure"] = self._distal_pressure_from_file(name)
         if targets.systolic <= targets.diastolic:
             raise InputError("the systolic pressure must be above the diastolic.")
         self._targets = np.array([targets.systolic, targets.diastolic, *self._shares.values()])
@@ -90,6 +93,13 @@ class Search:
                 f"They must be positive and sum to 100 %, and now sum to {100 * total:.4g} %."
             )
         return {name: share / total for name, share in shares.items()}
+
+    def _distal_pressure_from_file(self, name: str) -> float:
+        others = {_key(n): {"type": "wall"} for n in self._shares if n != name}
+        outlet = self._case(others).settings.boundary[name]
+        if not (isinstance(outlet, LumpedOutlet) and outlet.distal_pressure.steady):
+            raise InputError(f"boundary.{name}: for tuning, give its distal_pressure in the case.")
+        return float(outlet.distal_pressure(0.0))
 
     def _kept(self, name: str) -> Tree:
         return {key: value for key, value in self._tables[name].items() if key in KEPT_KEYS}

@@ -52,6 +52,7 @@ SAVED = {
     "a column of notes": "t,q,note\n" + rows("{},{},fine"),
     "units in the headings": "time (ms)   flow (L/s)\n"
     + rows("{} {}", 1000 * TIMES, 1000 * VALUES),
+    "units as endings": "time_msec,Q_L_min\n" + rows("{},{}", 1000 * TIMES, 60000 * VALUES),
     "a row of units": "time,flow\nms,L/s\n" + rows("{},{}", 1000 * TIMES, 1000 * VALUES),
     "thousands": "t\tq [L/s]\n" + rows("{}\t{:,.1f}", TIMES, 1000 * VALUES),
 }
@@ -111,6 +112,8 @@ def test_fourier_coefficients(content):
         (PLAIN.replace("0.0,1.5", "0.0,#N/A"), {}, "line 1 has '#N/A'"),
         (PLAIN.replace("0.0,1.5", "NaN,1.5"), {}, "line 1 has 'NaN' in column 1"),
         (PLAIN.replace("0.5,", "#N/A,"), {}, "line 6 has '#N/A' in column 1"),
+        ("t,Speed (m/s)\n" + PLAIN, {"unit": "mL/s"}, "'m/s', which is no unit of flow rate"),
+        ("t,q (ccs)\n" + PLAIN, {}, "'ccs', which is no unit of flow rate. Give 'unit'"),
         (PLAIN + "0.9,", {}, "line 10 has nothing"),
         (rows("{},{}", 1000 * TIMES), {"period": 0.8}, "spans 800 s, but the period is 0.8 s"),
         (PLAIN, {"period": 2}, "spans 0.8 s, but the period is 2 s"),

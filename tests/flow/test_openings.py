@@ -97,3 +97,15 @@ def test_a_formula_without_a_value_is_refused_before_the_run(folder):
         run(folder, BEND, {"boundary.inlet.inflow.formula": "sqrt(0.055 - t)"})
     with pytest.raises(InputError, match=r"initial\.velocity\[1\] has no finite value at \("):
         run(folder, BEND, {"initial.velocity": [0, {"formula": "log(0.8 - z)"}, 0]})
+
+
+def test_gravity_across_the_openings_leaves_the_fluid_at_rest(folder):
+    changes = {
+        "mesh": {"order": 8, "generate": BEND["mesh"]["generate"] | {"direction": [0, 0, 1]}},
+        "fluid.body_force": [0, -10, 0],
+        "boundary.inlet": pressure("3"),
+        "boundary.outlet": pressure("3"),
+    }
+    row = run(folder, BEND, changes).measures
+    assert row["kinetic_energy"] < 1e-8  # a free fall would have 1.1
+    assert row["wall.force_y"] == pytest.approx(-10 * row["volume"], rel=1e-5)

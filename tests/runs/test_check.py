@@ -31,6 +31,8 @@ def test_the_check_gives_the_numbers_of_the_case(folder):
 
 
 def test_the_check_refuses_what_a_run_would(folder):
+    result = parsem("check", write_case(folder, BEND, {"output.probes.far": [9, 0, 0]}), ranks=2)
+    assert (result.returncode, result.stderr.count("outside the mesh")) == (2, 1)
     outlet = {"type": "flow", "inflow": -0.1}
     result = parsem("check", write_case(folder, BEND, {"boundary.outlet": outlet}))
     assert (result.returncode, "do not sum to zero" in result.stderr) == (2, True)

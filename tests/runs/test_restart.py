@@ -80,6 +80,7 @@ def test_a_restart_into_a_new_folder_brings_the_history_along(folder):
     assert len(read_history(first)["step"]) == 5
 
 
+@pytest.mark.filterwarnings("ignore:.*starts anew")
 def test_a_restart_may_change_the_step_and_the_type_of_an_opening(folder):
     # Stabilisation has a memory of its own, which starts afresh along with the rest.
     bend = with_overrides(BEND, {"boundary.inlet.stabilise": False})

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import trapezoid
 from support import BEND, WORLD, assert_same_history, on_ranks, run
 
 from parsem import InputError, read_history
@@ -113,3 +114,47 @@ def test_a_restart_with_chosen_steps_is_exact(folder, changes):
     assert whole.get("change") == pytest.approx(broken.get("change"))
     for ours, theirs in zip(whole.get("cycles", []), broken.get("cycles", []), strict=True):
         assert ours["inlet.pressure"] == pytest.approx(theirs["inlet.pressure"], abs=1e-6)
+
+
+QUIET = with_overrides(BEND, {"mesh.order": 3, "boundary.outlet.pressure": 0, "time": {"end": 1}})
+
+
+@pytest.mark.parametrize(
+    ("formula", "volume"), [("9*(t > 0.9)", 0.9), ("(t > 0.5)*(t < 0.503)", 0.003)]
+)
+def test_chosen_steps_see_a_late_onset_coming(folder, formula, volume):
+    history = read_history(run(folder, QUIET, {"boundary.inlet.inflow.formula": formula}).output)
+    assert history["cfl"].max() < 0.6
+    assert trapezoid(history["inlet.inflow"], history["time"]) == pytest.approx(volume, rel=0.01)
+
+
+def test_output_times_that_nearly_coincide_leave_no_sliver(folder):
+    changes = {"time": {"end": 0.2}, "output.checkpoint_every": 0.0333333}
+    steps = np.diff(read_history(run(folder, BEND, changes).output)["time"])
+    assert steps[-1] > steps[-10] / 2
+
+
+def test_steady_waits_for_the_input_and_a_restart_with_other_values_goes_on(folder):
+    steady = with_overrides(QUIET, {"time": {"until": "steady", "tolerance": 0.01}})
+    first = run(folder, steady, {"boundary.inlet.inflow.formula": "0.01 + 0.01*(t > 5)"})
+    assert first.measures["inlet.inflow"] == pytest.approx(0.02)
+    with pytest.warns(CaseWarning, match="starts anew"):
+        second = run(folder, steady, {"boundary.inlet.inflow": 0.04}, restart=True)
+    assert second.measures["inlet.pressure"] == pytest.approx(
+        2 * first.measures["inlet.pressure"], rel=0.05
+    )
+    assert run(folder, steady, {"boundary.inlet.inflow": 0}, "at rest").time < 1
+
+
+@pytest.mark.filterwarnings("ignore:.*starts anew")
+def test_a_windkessel_keeps_its_charge_through_any_restart(folder):
+    tree = with_overrides(BEND, {"boundary.outlet": WINDKESSEL | {"initial_pressure": 900}})
+    whole = run(folder, tree, output="whole").measures["outlet.pressure"]
+    reordered = {"boundary": dict(reversed(tree["boundary"].items()))}
+    for name, changes, error in (
+        ("a", reordered, 1e-9),
+        ("b", {"boundary.outlet.tangential": "zero"}, 1e-3),
+    ):
+        run(folder, tree, {"time.end": 0.06}, name)
+        found = run(folder, tree, changes, name, restart=True).measures["outlet.pressure"]
+        assert found == pytest.approx(whole, rel=error)

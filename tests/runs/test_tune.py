@@ -18,6 +18,7 @@ until = "periodic"
 [boundary.inlet]
 type = "flow"
 inflow = { file = "q.csv", unit = "mL/s" }  # measured
+profile = "parabolic"
 
 [boundary.outlet]
 type = "windkessel"
@@ -45,7 +46,6 @@ def test_a_tuned_junction_meets_its_targets(case):
     (tuned := case.parent / "elsewhere/tuned.toml").parent.mkdir()
     result = parsem("tune", case, *TARGETS, "--share", "branch=0.4", "-o", tuned, ranks=2)
     assert result.returncode == 0, result.stderr
-    print(result.stdout, tuned.read_text())
     assert case.read_text() == JUNCTION
     assert "# My own notes stay." in tuned.read_text()
     assert parsem(tuned).returncode == 0
