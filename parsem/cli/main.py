@@ -18,6 +18,7 @@ COMMANDS = {
     "check": "validate a case, and estimate what running it takes",
     "example": "list the examples, or write one out",
     "mesh": "describe a mesh, or make one",
+    "report": "write the report of a results folder, as one HTML page",
     "tune": "find Windkessel values for given pressures and flow shares",
 }
 ON_ALL_RANKS = {"tune"}

@@ -1,0 +1,33 @@
+"""report.html: one page about a run, made from its results folder alone."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from parsem.files import written_atomically
+
+NAME = "report.html"
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Loading Matplotlib sets off sweeps through all that a run holds, and they find nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def write_report(folder: Path) -> Path:
+    """Not collective."""
+    with _collector_paused():
+        from parsem.output.report.page import render
+
+        page, path = render(folder), folder / NAME
+    with written_atomically(path) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    return path

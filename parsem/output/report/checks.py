@@ -1,0 +1,122 @@
+"""How far the numbers can be trusted, and what to do where they cannot."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from parsem.output.report.run import Run
+from parsem.output.report.units import counted, number, percent
+
+ALLOWED_IMBALANCE = 1e-3  # of the peak inflow
+# As `time.tolerance` is by default. Importing that would load the whole schema.
+REPEATS_WITHIN, STEADY_WITHIN = 1e-2, 1e-4
+
+
+class Check(NamedTuple):
+    passed: bool
+    title: str
+    finding: str
+    advice: str = ""
+
+
+def tolerance(run: Run) -> float:
+    default = STEADY_WITHIN if run.steady else REPEATS_WITHIN
+    return float(run.case["time"].get("tolerance", default))
+
+
+def changes(run: Run) -> dict[int, float]:
+    """By cycle, how much it differs from the one before."""
+    return {c["cycle"]: c["change"] for c in run.summary.get("cycles", []) if "change" in c}
+
+
+def _settling(run: Run) -> Check:
+    allowed = percent(tolerance(run), 1)
+    if run.steady:
+        if run.summary.get("settled"):
+            return Check(True, "The flow is steady", f"It is within {allowed} of its final state.")
+        finding = "It was still changing when the run ended, and may never settle."
+        if change := run.summary.get("change"):
+            finding = f"It was an estimated {percent(change)} from a steady state at the end."
+        advice = "Have the run continued. If the change does not fall, the flow is unsteady."
+        return Check(False, "The flow is not yet steady", finding, advice)
+    if not run.period:
+        finding = "The case has no cycle, so the means cover the whole run, from its start."
+        advice = "Read the charts, and the values at the end, rather than the means."
+        return Check(False, "The means include the start-up", finding, advice)
+    advice = 'Have the run continued until the cycles repeat (time.until = "periodic").'
+    if not run.cyclic:
+        finding = f"The run covers {percent(run.times[-1] / run.period)} of one cycle."
+        return Check(False, "No cycle is complete", finding, advice)
+    if not (found := changes(run)):
+        finding = "It still carries the start-up, and there is no other to compare it with."
+        return Check(False, "Only one cycle was computed", finding, advice)
+    last = max(found)
+    finding = f"Cycle {last} differs from the one before by {percent(found[last])}"
+    if found[last] < tolerance(run):
+        return Check(True, "The cycles repeat", f"{finding}, and {allowed} is allowed.")
+    finding += f", and only {allowed} is allowed."
+    return Check(False, "The cycles do not repeat yet", finding, advice)
+
+
+def _mass(run: Run) -> Iterator[Check]:
+    if not (run.names and (peak := run.gross_inflow.max())):
+        return
+    worst = max(map(abs, run.extremes("mass_imbalance"))) / peak
+    finding = f"Inflow and outflow differ by at most {percent(worst)} of the peak inflow."
+    if worst < 1e-6:
+        finding = "Inflow and outflow differ by less than a millionth of the peak inflow."
+    if worst <= ALLOWED_IMBALANCE:
+        yield Check(True, "What flows in flows out", finding)
+    else:
+        advice = "Have the run repeated with a smaller solver.tolerance."
+        yield Check(False, "Inflow and outflow do not match", finding, advice)
+
+
+def _place(run: Run, point: list[float]) -> str:
+    length = run.units.length
+    if not run.openings:
+        return f"at ({', '.join(map(length.bare, point))}) {length.symbol}".strip()
+    distances = {end.name: float(np.linalg.norm(end.centre - point)) for end in run.openings}
+    nearest = min(distances, key=distances.__getitem__)
+    return f"{number(length.convert(distances[nearest]), 2)} {length.symbol} from {nearest}"
+
+
+def _resolution(run: Run) -> Iterator[Check]:
+    if not (found := run.summary.get("resolution")):
+        return
+    worst = f"{percent(found['largest'])} of the peak speed, {_place(run, found['where'])}"
+    finding = f"The velocity's estimated error reaches {worst}."
+    if share := found["doubtful_share"]:
+        finding = f"It misses details of the flow in {percent(share)} of the volume. {finding}"
+    if found["adequate"]:
+        advice = "Do not rely on the wall shear at that spot." * bool(share)
+        yield Check(True, "The mesh is fine enough", finding, advice)
+    else:
+        advice = (
+            "Treat the numbers as provisional, wall shear most of all. Have the run repeated with "
+            f"mesh.order = {run.case['mesh']['order'] + 2} or a finer mesh, and rely only on "
+            "numbers that the two runs agree on."
+        )
+        yield Check(False, "The mesh is too coarse", finding, advice)
+
+
+def checks(run: Run) -> list[Check]:
+    """A run that did not finish has an alarm instead."""
+    return [_settling(run), *_mass(run), *_resolution(run)] if run.done and run.history else []
+
+
+def alarm(run: Run) -> Check | None:
+    if run.done:
+        return None
+    reached = "It completed no step."
+    if len(run.times):
+        steps = counted(int(run.history["step"][-1]), "step")
+        reached = f"It reached t = {run.units.time(run.times[-1])}, in {steps}."
+    if run.summary["status"] == "failed":
+        finding = f"{reached} The solver's message: {run.summary.get('message', 'none')}"
+        advice = "Draw no conclusion from this page. It serves only to find the cause."
+        return Check(False, "The simulation failed", finding, advice)
+    finding = f"{reached} It is still running, or it was stopped."
+    advice = "This page shows only its progress. A stopped run continues with --restart."
+    return Check(False, "The simulation has not finished", finding, advice)

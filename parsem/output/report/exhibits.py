@@ -1,0 +1,164 @@
+"""The page's figures, each with its title and a caption that says how to read it."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from parsem.output.report.charts import Charts, Curve
+from parsem.output.report.checks import ALLOWED_IMBALANCE, changes, tolerance
+from parsem.output.report.drawing import as_address
+from parsem.output.report.pictures import Pictures
+from parsem.output.report.run import Run
+from parsem.output.report.units import PERCENT, Unit, percent
+
+# A sudden start jolts the pressure for a few steps, by far more than it ever varies again.
+JOLTED_STEPS = 5
+NEAR_PEAK = 0.9
+ROUND_OFF = 1e-16
+WALL_TITLES = {
+    "tawss": "How hard the flow drags on the wall",
+    "shear": "How hard the flow drags on the wall",
+    "osi": "Where that drag changes direction",
+}
+
+
+class Exhibit(NamedTuple):
+    title: str
+    address: str
+    caption: str = ""
+    legend: Sequence[Curve] = ()
+
+
+class Exhibits:
+    def __init__(self, run: Run, pictures: Pictures) -> None:
+        self._run, self._pictures, self._charts = run, pictures, Charts()
+        self._time = run.units.time.heading("Time")
+
+    def _curves(self, ending: str, unit: Unit, last_cycle: bool) -> list[Curve]:
+        run, curves = self._run, []
+        for index, name in enumerate(run.names):
+            column = name + ending
+            times, values = (
+                run.in_window(column) if last_cycle else (run.times, run.history[column])
+            )
+            curves.append(Curve(name, times, unit.convert(values), index))
+        return curves
+
+    def _calm_from(self, curves: list[Curve]) -> float:
+        """The time from which a chart takes its scale."""
+        times = self._run.times
+        if len(times) > 4 * JOLTED_STEPS and curves[0].x[0] < (calm := times[JOLTED_STEPS]):
+            whole, later = (
+                np.ptp(np.concatenate([curve.y[curve.x >= start] for curve in curves]))
+                for start in (-np.inf, calm)
+            )
+            if whole > 2 * later:
+                return float(calm)
+        return -np.inf
+
+    def openings(self) -> Iterator[Exhibit]:
+        run, units = self._run, self._run.units
+        spans = {"last cycle": True} if run.cyclic else {}
+        if not run.cyclic or run.times[-1] > 1.001 * (run.window[1] - run.window[0]):
+            spans["whole run"] = False
+        for span, last_cycle in spans.items() if run.names else ():
+            flows = self._curves(".inflow", units.flow, last_cycle)
+            chart = self._charts.draw(
+                flows, self._time, units.flow.heading("Inflow"), from_zero=True
+            )
+            yield Exhibit(f"Flow, {span}", chart, legend=flows)
+            pressures = self._curves(".pressure", units.pressure, last_cycle)
+            calm, label = self._calm_from(pressures), units.pressure.heading("Pressure")
+            chart = self._charts.draw(pressures, self._time, label, scale_from=calm)
+            caption = "The jolt of the first steps is off the scale." if calm > 0 else ""
+            yield Exhibit(f"Pressure, {span}", chart, caption)
+
+    def _over_time(self, column: str, quantity: str, unit: Unit) -> str:
+        run = self._run
+        times, values = run.in_window(column) if run.cyclic else (run.times, run.history[column])
+        curves = [Curve(quantity, times, unit.convert(values))]
+        calm = self._calm_from(curves) if column == "energy_loss" else -np.inf
+        label = unit.heading(quantity)
+        return self._charts.draw(curves, self._time, label, from_zero=True, scale_from=calm)
+
+    def losses(self) -> Iterator[Exhibit]:
+        run, span = self._run, "last cycle" if self._run.cyclic else "whole run"
+        if "high_shear_share" in run.history:
+            limit = run.units.rate.plain(run.case["output"]["shear_rate_limit"])
+            chart = self._over_time("high_shear_share", "Share of the volume", PERCENT)
+            caption = f"The share of the volume in which the shear rate is above {limit}."
+            yield Exhibit(f"High shear, {span}", chart, caption)
+        if run.names and "energy_loss" in run.history:
+            chart = self._over_time("energy_loss", "Power", run.units.power)
+            caption = (
+                "The power that enters, less that which leaves. It also speeds the flow up and "
+                "slows it down, so at times it may be negative."
+            )
+            yield Exhibit(f"Energy loss, {span}", chart, caption)
+        elif run.history:
+            chart = self._over_time("kinetic_energy", "Kinetic energy", run.units.energy)
+            yield Exhibit(f"Kinetic energy, {span}", chart)
+
+    def quality(self) -> Iterator[Exhibit]:
+        run, draw = self._run, self._charts.draw
+        if found := changes(run):
+            curve = Curve("", np.array(list(found)), 100 * np.array(list(found.values())))
+            level = 100 * tolerance(run)
+            chart = draw(
+                [curve], "Cycle", "Change (%)", logarithmic=True, whole_x=True, level=level
+            )
+            caption = (
+                "The largest difference in flow, pressure or kinetic energy from the cycle before. "
+                "Below the dashed line, the cycles count as repeating."
+            )
+            yield Exhibit("Change from cycle to cycle", chart, caption)
+        if run.names and (peak := run.gross_inflow.max()):
+            shares = abs(run.history["mass_imbalance"]) / peak
+            curve = Curve("", run.times, np.maximum(shares, ROUND_OFF))
+            label = "Share of the peak inflow"
+            chart = draw([curve], self._time, label, logarithmic=True, level=ALLOWED_IMBALANCE)
+            caption = (
+                "The difference between all that flows in and all that flows out. Below the "
+                "dashed line, it is too small to matter."
+            )
+            yield Exhibit("Mass balance", chart, caption)
+
+    def walls(self) -> Iterator[Exhibit]:
+        run, pictures = self._run, self._pictures
+        if not (run.done and pictures.vessel):
+            return
+        for name in ("shear",) if run.steady else ("tawss", "osi"):
+            figure, scale = pictures.wall_figure(name)
+            caption = {
+                "tawss": f"The wall shear stress, averaged {run.when}.",
+                "shear": f"The wall shear stress {run.when}. In a steady flow it equals its time "
+                "average, TAWSS, and the oscillatory shear index, OSI, is zero.",
+                "osi": f"OSI is 0 where the flow pulls one way throughout, and 0.5 where it pulls "
+                f"as much back as forth, {run.when}.",
+            }[name]
+            if scale.share_above:
+                caption += (
+                    f" {percent(scale.share_above)} of the wall is above the scale. A peak at a "
+                    "sharp edge depends on the mesh."
+                )
+            if scale.share_below:
+                caption += f" {percent(scale.share_below)} of the wall is below the scale."
+            yield Exhibit(WALL_TITLES[name], as_address(figure), caption)
+
+    def velocity(self) -> Iterator[Exhibit]:
+        run, time, figure = self._run, self._pictures.slice_time(), None
+        with self._pictures.sparing_the_rest():
+            figure = None if time is None else self._pictures.slice_figure(time)
+        if time is None or figure is None:
+            return
+        caption = "Colour is the speed, and arrows show the flow within the plane."
+        caption += " Any grey part lies off the plane." * bool(self._pictures.vessel)
+        if run.period and run.names:
+            inflow = run.gross_inflow
+            if peak := inflow[run.times >= run.window[0]].max(initial=0):
+                share = float(np.interp(time, run.times, inflow) / peak)
+                caption += f" The inflow at this moment is {100 * share:.0f}\u00a0% of its peak."
+                if share < NEAR_PEAK:
+                    caption += " No field was stored at the peak: output.fields_every stores more."
+        yield Exhibit("Velocity in a plane", as_address(figure), caption)
