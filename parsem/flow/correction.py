@@ -102,6 +102,8 @@ class Correction:
         self._load.fill(0)
         self.add_pressure_force(impulse, opening_impulses, self._load)
         velocity += self.solver.accelerate(self._load)
+        # Nothing else ties a ghost to its owner, and extrapolation would amplify their rounding.
+        self._space.exchange.copy_to_ghosts(velocity)
         return impulse, opening_impulses, inflows
 
     def _satisfy(

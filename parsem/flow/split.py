@@ -80,6 +80,7 @@ class SplitStep:
         impulse, impulses, inflows = self.correction.apply(velocity, equations, tolerance, size)
         pressure += self._viscous.rotational_pressure(self.correction.compression)
         np.add(pressure, inertia * impulse, out=solution.pressures.push())
+        self.correction.solver.fix_level(solution.pressures[0])
         solution.multipliers.push()[:] = multipliers + inertia * impulses
         self._ends.accept(inflows)
         solution.time, solution.steps = time, steps

@@ -59,10 +59,14 @@ class PressureSolver:
             return pressure
         return pressure - total(self._space.comm, self._constant @ pressure) * self._constant
 
+    def fix_level(self, pressure: Floats) -> None:
+        """In place. Without an opening nothing else would stop the level from drifting."""
+        if self._constant is not None:
+            pressure[:] = self._remove_constant(pressure)
+
     def _precondition(self, residual: Floats, out: Floats) -> None:
         self._preconditioner(self._remove_constant(residual), out)
-        if self._constant is not None:
-            out[:] = self._remove_constant(out)
+        self.fix_level(out)
 
     def solve_once(self, right_side: Floats, tolerance: float, speed_norm: float = 0) -> Floats:
         """For a right side that has nothing to do with those before and after it."""
