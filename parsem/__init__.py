@@ -11,7 +11,7 @@ from parsem.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from parsem.case.loading import build_case, load_case
-    from parsem.output.history import read_history
+    from parsem.output.history_file import read_history
     from parsem.output.results import Results
     from parsem.simulation import Simulation
 
@@ -31,7 +31,7 @@ _HOMES = {
     "Simulation": "parsem.simulation",
     "build_case": "parsem.case.loading",
     "load_case": "parsem.case.loading",
-    "read_history": "parsem.output.history",
+    "read_history": "parsem.output.history_file",
 }
 
 

@@ -17,6 +17,11 @@ def tidy(time: float) -> float:
     return float(f"{time:.15g}")
 
 
+def multiples_reached(time: float, interval: float, step: float) -> int:
+    """How many intervals have passed, counting one that this step all but completes."""
+    return math.floor((time + AdaptiveClock.MERGED * step) / interval)
+
+
 class FixedClock:
     def __init__(self, step: float, end: float) -> None:
         self.step, self.end = step, end

@@ -12,6 +12,7 @@ from parsem.case.schema import Settings
 from parsem.case.signal import vector_at
 from parsem.errors import CaseWarning, InputError, SolutionError
 from parsem.flow.boundaries import Boundaries
+from parsem.flow.clock import multiples_reached
 from parsem.flow.ends import Ends
 from parsem.flow.input_checks import check_inputs, check_values
 from parsem.flow.schedule import Schedule
@@ -48,7 +49,7 @@ class Flow:
         self._solvers = self._scheme.helmholtz.krylov, self._scheme.correction.solver.krylov
         self.measures: dict[str, float] = {}
         """The latest row of the history."""
-        self.step = 0.0
+        self.step = self._step_before = 0.0
         """The size of the latest step."""
         self.doubt: HotSpot | None = None
         """Set while the step seems too long to be stable."""
@@ -57,6 +58,13 @@ class Flow:
         """Begin at time zero, from the case's initial velocity."""
         initial = self.settings.initial.velocity
         self.solution.velocities.restart(vector_at(initial, 0, self.space.points) if initial else 0)
+
+    def passed_multiple_of(self, interval: float) -> bool:
+        """Whether the latest step did."""
+        time, step, before = self.solution.time, self.step, self._step_before
+        return multiples_reached(time, interval, step) > multiples_reached(
+            time - step, interval, before
+        )
 
     @property
     def finished(self) -> bool:
@@ -82,7 +90,11 @@ class Flow:
                 schedule.update(self.measures, step, self._scheme.surprise)
         except SolutionError as error:
             raise self._explained(error, step, time) from None
-        solution.step_count, self.step = solution.step_count + 1, step
+        solution.step_count, self.step, self._step_before = (
+            solution.step_count + 1,
+            step,
+            self.step or step,
+        )
 
     def _tolerance(self, shortness: float) -> float:
         """An error in the velocity becomes one in the pressure, divided by the step."""
@@ -157,6 +169,8 @@ class Flow:
             message += " Inflow through an opening with stabilise = false is unstable."
         elif spot.cfl > 1 and self.settings.time.step:
             message += " Use a shorter time.step, or leave it out to have it chosen."
+        elif not self.settings.time.step and spot.cfl > 0.1:
+            message += " The flow may be too fine for the mesh: raise mesh.order or solver.filter."
         return SolutionError(message)
 
     def _structure(self) -> str:
@@ -169,6 +183,7 @@ class Flow:
 
     def save(self, saver: Saver) -> None:
         saver.write_shared("structure", self._structure())
+        saver.write_shared("last_step", self.step)
         saver.write_shared("supply", self._supply(self.solution.time))
         for part in (self.solution, self._scheme.correction.solver, self.schedule):
             part.save(saver)
@@ -184,6 +199,7 @@ class Flow:
                 "the boundaries differ from the checkpoint's, so the flow starts anew from it."
             )
             warnings.warn(message, CaseWarning, stacklevel=1)
+        self.step = float(source.read_shared("last_step"))
         self.solution.load(source, whole=same_problem)
         if same_problem:
             self._scheme.correction.solver.load(source)

@@ -1,13 +1,11 @@
 """When checkpoints are written, and which are kept."""
 
-import math
 import re
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from parsem.files import writing
-from parsem.flow.clock import SLACK
 from parsem.flow.flow import Flow
 from parsem.output.checkpoint_file import write_checkpoint
 from parsem.output.observer import Observer, Status
@@ -41,7 +39,7 @@ class Checkpoints(Observer):
 
     def begin(self) -> None:
         flow = self._flow
-        self._last_time, self._last_wall_time = flow.solution.time, time.monotonic()
+        self._last_wall_time = time.monotonic()
         self._last_calm_step = flow.solution.step_count
 
     def _due(self) -> bool:
@@ -49,11 +47,7 @@ class Checkpoints(Observer):
         if interval is None:
             overdue = time.monotonic() > self._last_wall_time + DEFAULT_WALL_SECONDS
             return bool(flow.space.comm.bcast(overdue))
-        slack = SLACK * flow.step
-        before, now = (
-            math.floor((t + slack) / interval) for t in (self._last_time, flow.solution.time)
-        )
-        return now > before
+        return flow.passed_multiple_of(interval)
 
     def after_step(self) -> None:
         if self._due() or self._flow.finished:
@@ -63,7 +57,7 @@ class Checkpoints(Observer):
         flow, step = self._flow, self._flow.solution.step_count
         path = self._results / FOLDER / f"step-{step:08d}.h5"
         write_checkpoint(path, flow.space, self._parts, self._run, self._sync)
-        self._last_time, self._last_wall_time = flow.solution.time, time.monotonic()
+        self._last_wall_time = time.monotonic()
         if flow.doubt is None:
             self._last_calm_step = step
         # A blow-up takes some steps to show, so the last calm checkpoint is never the one to go.

@@ -7,15 +7,16 @@ collective.
 import shutil
 import tempfile
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
 
-from parsem.errors import InputError
+from parsem.errors import CaseWarning, InputError
 from parsem.files import writing
-from parsem.output import checkpoints, history, summary
+from parsem.output import checkpoints, history_file, summary
 from parsem.output.checkpoint_file import read_heading
 from parsem.output.checkpoints import list_checkpoints
 from parsem.output.fields.series import all_series
@@ -48,7 +49,7 @@ def scratch_folder(comm: Comm) -> Iterator[Path]:
 
 
 def _results_in(folder: Path) -> list[Path]:
-    files = [folder / history.NAME, folder / summary.NAME]
+    files = [folder / history_file.NAME, folder / summary.NAME]
     return [*(path for path in files if path.exists()), *list_checkpoints(folder).values()]
 
 
@@ -57,9 +58,27 @@ def _has_results(folder: Path) -> bool:
 
 
 def _newest_checkpoint(folder: Path) -> Path:
-    if found := list_checkpoints(folder):
-        return found[max(found)]
-    raise InputError(f"there is no checkpoint to restart from in {folder / checkpoints.FOLDER}.")
+    """The newest that opens."""
+    paths = list(list_checkpoints(folder).values())
+    if not paths:
+        raise InputError(
+            f"there is no checkpoint to restart from in {folder / checkpoints.FOLDER}."
+        )
+    for path in paths[:0:-1]:
+        try:
+            read_heading(path)
+            return path
+        except InputError as error:
+            warnings.warn(f"{error} The one before it is used.", CaseWarning, stacklevel=1)
+    return paths[0]
+
+
+def _home_of(plan: Plan) -> Path | None:
+    """The folder whose history and fields lead up to the checkpoint."""
+    beside = plan.checkpoint.resolve().parents[1] if plan.checkpoint else None
+    if beside and beside != plan.folder.resolve() and summary.run_of(beside) == plan.run:
+        return beside
+    return plan.folder if plan.continues_here else None
 
 
 def plan(folder: Path, restart: Path | bool, overwrite: bool) -> Plan:
@@ -88,28 +107,27 @@ def prepare(plan: Plan) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for leftover in (folder / checkpoints.FOLDER).glob("step-*.h5.partial"):
             leftover.unlink()
-        if plan.continues_here:
-            _set_aside_later_results(plan)
+        if (home := _home_of(plan)) == folder:
+            _set_aside(plan, after=plan.step)
             _keep_history(folder, plan)
             for series in all_series(folder):
                 series.keep_only(series.entries(plan.step))
             return
+        if plan.continues_here:  # the folder holds another branch of this run
+            _set_aside(plan, after=-1)
         for path in _results_in(folder):
             path.unlink()
         for series in all_series(folder):
             series.keep_only([])
-        if (
-            plan.checkpoint
-            and summary.run_of(source := plan.checkpoint.resolve().parents[1]) == plan.run
-        ):
-            _keep_history(source, plan)
-            for series in all_series(source):
+        if home:
+            _keep_history(home, plan)
+            for series in all_series(home):
                 series.copy_to(folder, plan.step)
 
 
-def _set_aside_later_results(plan: Plan) -> None:
+def _set_aside(plan: Plan, after: int) -> None:
     """Going back to an older checkpoint must not destroy what came after it."""
-    later = [path for step, path in list_checkpoints(plan.folder).items() if step > plan.step]
+    later = [path for step, path in list_checkpoints(plan.folder).items() if step > after]
     if later and not plan.overwrite:
         names = (plan.folder / f"superseded-{number}" for number in count(1))
         aside = next(path for path in names if not path.exists())
@@ -126,11 +144,13 @@ def _set_aside_later_results(plan: Plan) -> None:
 
 
 def _keep_history(source: Path, plan: Plan) -> None:
-    path = source / history.NAME
-    if columns := history.columns_of(path):
-        rows = takewhile(lambda row: float(row["step"]) <= plan.step, history.complete_rows(path))
+    path = source / history_file.NAME
+    if columns := history_file.columns_of(path):
+        rows = takewhile(
+            lambda row: float(row["step"]) <= plan.step, history_file.complete_rows(path)
+        )
         try:
-            history.rewrite(plan.folder / history.NAME, columns, rows)
+            history_file.rewrite(plan.folder / history_file.NAME, columns, rows)
         except (KeyError, ValueError) as error:
             raise InputError(
                 f"{path} is not as parsem wrote it. Move it away to restart."

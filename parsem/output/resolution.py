@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from parsem.errors import CaseWarning, format_point
-from parsem.flow.clock import SLACK
 from parsem.flow.flow import Flow
 from parsem.output.observer import Observer, Status
 from parsem.parallel.collective import largest, total
@@ -34,16 +33,11 @@ class Resolution(Observer):
     def after_step(self) -> None:
         if not self._period:
             return
-        time, step = self._flow.solution.time, self._flow.step
-        before, now = (
-            math.floor((t + SLACK * step) / self._period * LOOKS_PER_CYCLE)
-            for t in (time - step, time)
-        )
-        if now > before:
+        if self._flow.passed_multiple_of(self._period / LOOKS_PER_CYCLE):
             errors, speed = self._now()
             self._errors[:, 0] = np.maximum(self._errors[:, 0], errors)
             self._speeds[0] = max(self._speeds[0], speed)
-        if now // LOOKS_PER_CYCLE > before // LOOKS_PER_CYCLE:
+        if self._flow.passed_multiple_of(self._period):
             self._errors, self._speeds = self._errors[:, ::-1] * [0, 1], self._speeds[::-1] * [0, 1]
 
     @property

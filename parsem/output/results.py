@@ -17,6 +17,7 @@ from parsem.output.fields.cells import triangles
 from parsem.output.fields.entry import ROOT, Entry, opened, read_time
 from parsem.output.fields.sampling import Sampler
 from parsem.output.fields.series import VOLUME, WALL, Series
+from parsem.output.history_file import read_history
 
 WALL_FIELDS = {"tawss": (), "osi": (), "rrt": (), "shear": (3,), "pressure": ()}
 # Enough for a time that was typed from six printed digits.
@@ -54,8 +55,6 @@ class Results:
     @cached_property
     def history(self) -> dict[str, Floats]:
         """The columns of history.csv, by name."""
-        from parsem.output.history import read_history
-
         return read_history(self._folder)
 
     @cached_property

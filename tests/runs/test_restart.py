@@ -8,6 +8,7 @@ from support import BEND, WORLD, assert_same_history, on_ranks, run
 
 from parsem import InputError, read_history
 from parsem.case.overrides import with_overrides
+from parsem.errors import CaseWarning
 
 TIGHT = {"solver.tolerance": 1e-11}
 
@@ -120,3 +121,31 @@ def test_a_checkpoint_that_does_not_fit_is_refused_and_nothing_changes(folder, c
     with pytest.raises(InputError, match=message):
         run(folder, BEND, changes, restart=True)
     assert {path: path.read_bytes() for path in results.rglob("*.*")} == before
+
+
+def test_returning_to_a_superseded_branch_does_not_splice_two_histories(folder):
+    every = {"output.checkpoint_every": 0.05}
+    run(folder, BEND, {}, "whole")
+    results = run(folder, BEND, every | {"time.end": 0.1}).output
+    other = {"boundary.outlet.pressure": 0, "time.end": 0.07}
+    run(folder, BEND, other, restart=results / "checkpoints/step-00000005.h5")
+    run(folder, BEND, restart=results / "superseded-1/checkpoints/step-00000010.h5")
+    assert_same_history(folder / "whole", results, 1e-13)
+    assert len(read_history(results / "superseded-2")["step"]) == 7
+
+
+def test_a_damaged_newest_checkpoint_is_passed_over(folder):
+    results = run(folder, BEND, {"output.checkpoint_every": 0.05}).output
+    newest = results / "checkpoints/step-00000012.h5"
+    newest.write_bytes(newest.read_bytes()[:5000])
+    with pytest.warns(CaseWarning, match="12.h5 is damaged"):
+        run(folder, BEND, restart=True)
+    assert read_history(results)["step"].tolist() == list(range(1, 13))
+
+
+@pytest.mark.mpi
+def test_ghost_nodes_stay_equal_to_their_owners(folder):
+    flow = run(folder, BEND)._flow
+    velocity = flow.solution.velocity.copy()
+    flow.space.exchange.copy_to_ghosts(velocity)
+    assert (velocity == flow.solution.velocity).all()
