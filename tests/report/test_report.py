@@ -251,6 +251,23 @@ def test_pressures_of_no_given_level_are_not_offered_as_blood_pressure(folder):
     assert "only differences" in page.text
 
 
+def test_a_wall_that_a_restart_opens_has_its_flow(folder):
+    tree = BEND | {
+        "mesh": {"order": 4, "generate": {"shape": "box", "size": [1] * 3, "elements": [2] * 3}},
+        "boundary": {name: {"type": "wall"} for name in box((1, 1, 1), (1, 1, 1)).names},
+    }
+    changes = {
+        "boundary.x_min": {"type": "flow", "inflow": 0.25},
+        "boundary.x_max": {"type": "pressure", "pressure": 0},
+    }
+    run(folder, tree, changes, "results")
+    changes |= {"boundary.y_max": {"type": "flow", "share": 0.2}, "time.end": 0.2}
+    run(folder, tree, changes, "results", restart=True)
+    page = Page(folder / "results")
+    assert page.after("Mean flow") == "0.250"
+    assert "−0.0500" in page.words
+
+
 def test_a_case_without_dimensions_or_period_keeps_its_numbers(folder):
     page = page_of(folder, BEND)
     assert not re.search("mmHg|mL", page.text + str(page.figures))

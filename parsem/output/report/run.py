@@ -71,6 +71,9 @@ class Run:
     def in_window(self, column: str) -> tuple[Floats, Floats]:
         """Times and values, from exactly the window's start to its end."""
         times, values = self.times, self.history[column]
+        known = np.isfinite(values)  # an opening may have been a wall before a restart
+        if known.any() and not known.all():
+            times, values = times[known], values[known]
         inner = slice(
             times.searchsorted(self.window[0], "right"), times.searchsorted(self.window[1])
         )

@@ -119,7 +119,9 @@ def cost(run: Run) -> dict[str, str]:
     facts["Volume"] = run.units.volume(history["volume"][-1])
     facts["Time steps"] = f"{steps:,}, typically of {run.units.time(float(np.median(lengths)))}"
     if pace := summary.get("seconds_per_step"):
-        facts["Computing time"] = f"{_duration(pace)} a step, {_duration(pace * steps)} in all"
+        facts["Computing time"] = (
+            f"{_duration(pace)} a step, about {_duration(pace * steps)} in all"
+        )
     for solver in ("velocity", "pressure"):
         counts = history[f"{solver}_iterations"]
         facts[f"{solver.title()} iterations"] = (
