@@ -226,6 +226,7 @@ def test_a_coarse_mesh_and_a_leak_are_cautioned(pipe, folder):
     for words in ("too coarse", "2.0 mm from outlet", "mesh.order = 7", "10 % of the peak inflow"):
         assert words in text
     assert text.count("Caution") == 2
+    assert "holds no fields" in text
 
 
 def test_a_steady_flow_is_given_without_its_start_up(folder):

@@ -51,6 +51,8 @@ class Pictures:
         """The fields at the vessel's points."""
         self.faults: list[str] = []
         """Why pictures are left out. A spoilt file should not cost the rest of the report."""
+        if run.done and not self._stored:
+            self.faults.append("the results folder holds no fields.")
         with self.sparing_the_rest():
             points, triangles, fields = run.results.wall_surface()
             if len(triangles):
