@@ -53,8 +53,15 @@ BEND = {
 }
 
 
+def _changed(tree, changes):
+    """With no report unless the test asks for one, since it takes longer than most runs."""
+    tree = with_overrides(tree, changes or {})
+    tree.setdefault("output", {}).setdefault("report", False)
+    return tree
+
+
 def case_of(folder, tree, changes=None):
-    return Case(folder / "case.toml", with_overrides(tree, changes or {}))
+    return Case(folder / "case.toml", _changed(tree, changes))
 
 
 def run(folder, tree, changes=None, output=None, **options):
@@ -72,7 +79,7 @@ def _toml(value):
 
 
 def write_case(folder, tree, changes=None):
-    tree = with_overrides(tree, changes or {})
+    tree = _changed(tree, changes)
     path = folder / "case.toml"
     path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in tree.items()))
     return path

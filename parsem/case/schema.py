@@ -69,6 +69,7 @@ class OutputSettings(Section):
     lines: dict[str, Line] = Field(default_factory=dict)
     checkpoint_every: Duration | None = None
     checkpoints_kept: Count = 3
+    report: bool = True
 
 
 class Settings(Section):

@@ -3,6 +3,7 @@
 from parsem.flow.flow import Flow
 from parsem.output.checkpoints import Checkpoints
 from parsem.output.fields.observer import Fields
+from parsem.output.final_report import FinalReport
 from parsem.output.folder import Plan
 from parsem.output.history import History
 from parsem.output.losses import Losses
@@ -22,4 +23,5 @@ def make_observers(plan: Plan, flow: Flow) -> list[Observer]:
         Fields(plan.folder, flow, walls, resolution),
         Checkpoints(plan.folder, flow, plan.run, recorders, history.sync),
         Summary(plan.folder, flow, plan.run, recorders),
+        *([FinalReport(plan.folder, flow.space.comm)] if flow.settings.output.report else []),
     ]

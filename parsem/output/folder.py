@@ -16,7 +16,7 @@ from pathlib import Path
 
 from parsem.errors import CaseWarning, InputError
 from parsem.files import writing
-from parsem.output import checkpoints, history_file, summary
+from parsem.output import checkpoints, history_file, report, summary
 from parsem.output.checkpoint_file import read_heading
 from parsem.output.checkpoints import list_checkpoints
 from parsem.output.fields.series import all_series
@@ -107,6 +107,7 @@ def prepare(plan: Plan) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for leftover in (folder / checkpoints.FOLDER).glob("step-*.h5.partial"):
             leftover.unlink()
+        (folder / report.NAME).unlink(missing_ok=True)  # it would describe what is there no more
         if (home := _home_of(plan)) == folder:
             _set_aside(plan, after=plan.step)
             _keep_history(folder, plan)

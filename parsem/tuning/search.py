@@ -117,7 +117,7 @@ class Search:
         return from_root(self._comm, lambda: load_case(self._path, self._overrides | dict(changes)))
 
     def _last_cycle(self, changes: Mapping[str, Any], cycles: int) -> Cycle:
-        length = {"time.cycles": cycles, "time.until": "periodic", "output": {}}
+        length = {"time.cycles": cycles, "time.until": "periodic", "output": {"report": False}}
         rows: list[dict[str, float]] = []
         with scratch_folder(self._comm) as folder:
             simulation = Simulation(self._case({**changes, **length}), folder)

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from parsem.arrays import Floats
 from parsem.case.loading import Case
-from parsem.case.overrides import Tree
+from parsem.case.overrides import Tree, with_overrides
 from parsem.output.folder import scratch_folder
 from parsem.parallel.collective import largest
 from parsem.simulation import Simulation
@@ -18,7 +18,7 @@ from parsem.simulation import Simulation
 def simulation_of(tree: Tree) -> Iterator[Simulation]:
     """On all ranks, with results in a folder that is removed afterwards."""
     with scratch_folder(MPI.COMM_WORLD) as folder:
-        yield Simulation(Case(folder / "case.toml", tree))
+        yield Simulation(Case(folder / "case.toml", with_overrides(tree, {"output.report": False})))
 
 
 def velocity_error(simulation: Simulation, exact: Callable[[Floats, float], Floats]) -> float:

@@ -135,9 +135,11 @@ def test_a_terminal_gets_a_progress_bar(folder, launcher):
 def test_every_example_is_listed_and_starts(folder, name):
     assert name in parsem("example").stdout
     assert parsem("example", name, folder / "x").returncode == 0
-    result = parsem(folder / "x/case.toml", "--set", "time.end=4 ms")
+    result = parsem(folder / "x/case.toml", "--set", "time.end=0.2 ms")
     assert result.returncode == 0, result.stderr
     assert read_history(folder / "x/case")["kinetic_energy"][-1] > 0
+    assert "no report" not in result.stderr
+    assert (folder / "x/case/report.html").stat().st_size > 100_000
 
 
 def test_an_example_does_not_replace_an_edited_case(folder):
