@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Literal, TextIO
@@ -46,7 +47,13 @@ def read_history(folder: str | os.PathLike[str]) -> dict[str, Floats]:
     """The columns of a results folder's history, by name. An empty cell is NaN."""
     path = Path(folder, NAME)
     try:
-        table = np.array([[float(v or "nan") for v in row.values()] for row in complete_rows(path)])
+        with open(path, encoding="utf-8-sig") as file:
+            next(file, "")
+            # Whole lines only, with NaN written into the cells that a restart left empty.
+            lines = (re.sub(r",(?=[,\n])", ",nan", line) for line in file if line.endswith("\n"))
+            if not (columns := columns_of(path)):
+                return {}
+            table = np.loadtxt(lines, delimiter=",", ndmin=2)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}.") from error
-    return dict(zip(columns_of(path), table.T, strict=True))
+    return dict(zip(columns, table.T, strict=True))
