@@ -100,11 +100,6 @@ class Results:
 
     # The rest serve the report, and are not part of the Python API.
 
-    def bounds(self) -> Floats:
-        """(2, 3) the lowest and the highest coordinates of the mesh's points."""
-        points = self._sampler_for(self._entry_at(None)).points.reshape(-1, 3)
-        return np.array([points.min(axis=0), points.max(axis=0)])
-
     def wall_surface(self) -> tuple[Floats, Integers, dict[str, Floats]]:
         """The latest wall fields: points, triangles that face outwards, and arrays by point.
 

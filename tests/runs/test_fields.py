@@ -196,7 +196,6 @@ def test_results_give_each_time_and_keep_the_shape_of_the_points(finished):
     assert results.summary["steps"] == len(results.history["time"]) == 12
     assert_allclose(results.sample(points)["velocity"], velocities[0.12], atol=1e-11)
     assert_allclose(results.sample(points, 0.05)["velocity"], velocities[0.05], atol=1e-11)
-    assert_allclose(results.bounds(), [points.min(axis=0), points.max(axis=0)], atol=0.02)
     for shape in ((), (0,), (2, 4)):
         fields = results.sample(np.full((*shape, 3), 9.0))
         assert (fields["pressure"].shape, fields["vorticity"].shape) == (shape, (*shape, 3))
