@@ -15,7 +15,7 @@ from parsem.errors import CaseWarning, InputError, format_point
 from parsem.mesh.measures import BoundaryMeasures
 
 # Peak memory of a run, measured: for the idle process, and for each node of each element.
-BYTES_PER_RANK, BYTES_PER_NODE = 300e6, 900
+BYTES_PER_RANK, BYTES_PER_NODE = 300e6, 1000
 FLAT_ENOUGH = 0.01
 # From a capillary to the widest aortic aneurysm, in metres.
 NARROWEST, WIDEST = 5e-6, 0.1

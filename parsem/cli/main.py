@@ -11,7 +11,7 @@ from typing import Any
 from parsem.cli.launcher import launcher_rank
 from parsem.errors import CaseWarning, InputError, SolutionError
 
-BAD_INPUT, SOLUTION_FAILED, INTERRUPTED = 2, 3, 130
+BAD_INPUT, SOLUTION_FAILED, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
 # Each is a module of this package with a function main(arguments).
 COMMANDS = {
     "build": "pack a case, its mesh and its waveforms into one HDF5 file",
@@ -88,6 +88,9 @@ def main(arguments: list[str] | None = None) -> int:
         return _report(error, SOLUTION_FAILED)
     except KeyboardInterrupt:
         return _end_all_ranks(INTERRUPTED)
+    except BrokenPipeError:  # the reader has had enough, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _end_all_ranks(CLOSED_PIPE)
     except Exception:
         traceback.print_exc()
         return _end_all_ranks(1)
