@@ -12,7 +12,7 @@ import meshio
 import numpy as np
 import pytest
 from mpi4py import MPI
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from parsem import read_history
 from parsem.case.loading import Case
@@ -167,6 +167,17 @@ def write_gmsh(path, mesh, nodes=27, binary=False, named=True):
     return path
 
 
+# Pressures, and pressures times an area or a flow rate of about 1.
+PRESSURE_COLUMNS = (
+    ".pressure",
+    ".multiplier",
+    ".p",
+    "_x",
+    "_y",
+    "_z",
+    "energy_inflow",
+    "energy_loss",
+)
 COUNTS = ("velocity_iterations", "pressure_iterations", "mass_imbalance")
 
 
@@ -179,14 +190,13 @@ def on_ranks(count, function):
 
 
 def assert_same_history(first, second, tolerance):
-    """Pressure is ρ/Δt times an error of velocity, and here 1 m long: a factor of some hundred."""
+    """Pressure is ρ/Δt times an error of velocity, times a length of a few metres."""
     first, second = read_history(first), read_history(second)
     assert list(first) == list(second)
     assert_array_equal(first["step"], second["step"])
     for name in set(first) - set(COUNTS):
+        has_pressure = name.endswith(PRESSURE_COLUMNS)
         factor = (
-            1000
-            if name.endswith((".pressure", ".multiplier", ".p")) or ".force" in name
-            else 10 * abs(first[name]).max()
+            10 / np.diff(first["time"], prepend=0) if has_pressure else 10 * abs(first[name]).max()
         )
-        assert_allclose(first[name], second[name], rtol=0, atol=factor * tolerance, err_msg=name)
+        assert (abs(first[name] - second[name]) <= factor * tolerance).all(), name

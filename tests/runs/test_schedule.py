@@ -102,12 +102,12 @@ def test_lengths_that_make_no_sense(folder, tree, changes, message):
 )
 @pytest.mark.filterwarnings("ignore::parsem.errors.CaseWarning")
 def test_a_restart_with_chosen_steps_is_exact(folder, changes):
-    common = {"mesh.order": 3, "solver.tolerance": 1e-11, "output.checkpoint_every": 0.3}
+    common = {"mesh.order": 3, "solver.tolerance": 1e-12, "output.checkpoint_every": 0.3}
     tree = with_overrides(CHOSEN, changes | common | {"time.end": 0.75})
     run(folder, tree, {}, "whole")
     on_ranks(max(1, WORLD.size - 1), lambda comm: run(folder, tree, {"time.end": 0.3}, comm=comm))
     run(folder, tree, restart=True)
-    assert_same_history(folder / "whole", folder / "case", 1e-10)
+    assert_same_history(folder / "whole", folder / "case", 1e-11)
     whole, broken = (
         json.loads((folder / n / "summary.json").read_text()) for n in ("whole", "case")
     )
