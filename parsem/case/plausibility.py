@@ -11,6 +11,7 @@ import numpy as np
 from parsem.case.conditions import OpenEnd, given_inflow
 from parsem.case.rheology import least_viscosity
 from parsem.case.schema import Settings
+from parsem.case.units import is_liquid_in_si
 from parsem.errors import CaseWarning, InputError, format_point
 from parsem.mesh.measures import BoundaryMeasures
 
@@ -48,7 +49,7 @@ def check_openings(settings: Settings, measures: dict[str, BoundaryMeasures]) ->
                 f"the opening '{name}' is not flat: it departs from a plane by {flatness:.1%} of "
                 "its width, so its pressure is not quite the mean. Cut the vessel with a plane."
             )
-    if not 500 < settings.fluid.density < 2000:  # a case without dimensions
+    if not is_liquid_in_si(settings.fluid.density):
         return
     cuts = [name for name, c in settings.boundary.items() if name in ends or c.type == "velocity"]
     widest = max((diameter_of(measures[name]) for name in cuts), default=WIDEST)

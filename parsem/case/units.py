@@ -30,9 +30,16 @@ COMPLIANCE = Dimension("compliance", "m^3/Pa", "mL/mmHg")
 MASS_FLOW = Dimension("mass flow", "kg/s", "g/s")
 FORCE_DENSITY = Dimension("force per volume", "N/m^3", "Pa/m")
 
+MMHG = 133.322387415  # in Pa
+
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _POWER = re.compile(r"(?:\^|\*\*)\s*(?:[-+]?\d|\([-+]?\d\))(?!\s*(?:[\d^.]|\*\*))")
 LONGEST_UNIT = 100
+
+
+def is_liquid_in_si(density: float) -> bool:
+    """Only a liquid's density in kg/m³ shows that a case's numbers are in SI."""
+    return 500 < density < 2000
 
 
 def or_mass_flow(density: float) -> Dimension:

@@ -6,8 +6,6 @@ from pathlib import Path
 from parsem.cli.arguments import Parser, overrides_of
 from parsem.errors import CaseWarning, InputError
 
-MMHG = 133.322387415
-
 
 def _parser() -> Parser:
     parser = Parser(
@@ -64,7 +62,7 @@ def main(arguments: list[str]) -> None:
 
     def report(found: dict[str, float], pressures: Floats) -> None:
         listing = ", ".join(f"{name} {share:.1%}" for name, share in found.items())
-        high, low = pressures / MMHG
+        high, low = pressures / units.MMHG
         say(f"Trial: {high:.4g}/{low:.4g} mmHg at {search.at}; {listing}")
 
     say("Measuring the vessel over one cycle, then trying values until they hold.")

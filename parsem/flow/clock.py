@@ -103,7 +103,7 @@ class AdaptiveClock:
         step = self._rung(wait) if wait < self.step else self.step
         goal, near = self.end, self.MERGED * step
         for interval in self._intervals:
-            mark = tidy((math.floor((time + near) / interval) + 1) * interval)
+            mark = tidy((multiples_reached(time, interval, step) + 1) * interval)
             goal = mark if mark < goal - near else goal
         count = math.ceil((goal - time) / step - SLACK)
         if count > self.LANDING_STEPS:

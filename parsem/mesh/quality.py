@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parsem.arrays import Floats, Integers
+from parsem.arrays import Floats
 from parsem.errors import InputError, format_point
 from parsem.polynomials import determinant, resample, tangents
 
@@ -24,15 +24,6 @@ def scaled_jacobian_range(geometry: Floats) -> Floats:
         values = (determinant(edges) / np.where(lengths > 0, lengths, 1)).reshape(len(edges), -1)
         ranges.append(np.stack([values.min(axis=1), values.max(axis=1)], axis=1))
     return np.concatenate(ranges)
-
-
-def right_handed(corners: Integers, geometry: Floats) -> tuple[Integers, Floats]:
-    """Copies in which every mirrored element has its first direction reversed."""
-    mirrored = scaled_jacobian_range(geometry).sum(axis=1) < 0
-    corners, geometry = corners.astype(np.int64), geometry.copy()
-    corners[mirrored] = corners[mirrored][:, :, :, ::-1]
-    geometry[mirrored] = geometry[mirrored][:, :, :, ::-1]
-    return corners, geometry
 
 
 def check_not_tangled(geometry: Floats) -> None:

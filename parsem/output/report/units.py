@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from parsem.case.units import MMHG, is_liquid_in_si
+
 MISSING = "–"
 
 
@@ -94,7 +96,6 @@ class Units:
     ratio: Unit = Unit()
 
 
-MMHG = 133.322387415
 CLINICAL = Units(
     time=Unit("s"),
     length=Unit("mm", 1e-3),
@@ -117,5 +118,4 @@ PERCENT = Unit("%", 0.01)
 
 
 def units_for(density: float) -> Units:
-    """Only a liquid's density in kg/m³ shows that the case's numbers are in SI."""
-    return CLINICAL if 500 < density < 2000 else Units()
+    return CLINICAL if is_liquid_in_si(density) else Units()
