@@ -50,7 +50,9 @@ def preview(settings: Settings, mesh: HexMesh) -> Preview:
     velocity, ends = space.zero_velocity(), Ends(settings, boundaries)
     ends.start(velocity, time)
     equations = without_impulse(ends.equations(time, [1.0]))
-    Correction(boundaries, 1.0).apply(velocity, equations, 1e-3, 0.0, in_sequence=False)
+    Correction(boundaries, 1.0).apply(
+        velocity, equations, 1e-3, 0.0, space.zero_velocity(), in_sequence=False
+    )
     inflows = dict(zip(boundaries.permeable, -boundaries.partial_outflows(velocity), strict=True))
     finer = np.diff(lobatto(order + 1)[0])[0] / np.diff(lobatto(wanted + 1)[0])[0]
     return Preview(inflows, finer * float(space.measure(velocity).rate.max()))

@@ -13,6 +13,7 @@ from parsem.case.plausibility import check_memory
 from parsem.errors import CaseWarning, InputError, SolutionError
 from parsem.flow.flow import Flow
 from parsem.mesh.partition import MeshPart, check_rank_count, split
+from parsem.meter import stopwatch
 from parsem.output import folder
 from parsem.output.assembly import make_observers
 from parsem.output.checkpoint_file import load_checkpoint
@@ -20,6 +21,7 @@ from parsem.output.checkpoints import list_checkpoints
 from parsem.output.observer import Status
 from parsem.parallel.collective import Comm, deal, from_root, shared_errors
 from parsem.parallel.element_file import check_parallel_hdf5
+from parsem.parallel.threads import one_thread
 from parsem.sem.space import Space
 
 
@@ -42,6 +44,7 @@ class Simulation:
     checkpoint, or True for the newest in that folder. `overwrite` allows replacing earlier results.
     """
 
+    @one_thread()
     def __init__(
         self,
         case: Case,
@@ -62,7 +65,8 @@ class Simulation:
                 f"time.end = {end:.6g} s."
             )
 
-        space = Space(comm, _my_part(case, comm), case.settings.mesh.order)
+        order, tolerance = case.settings.mesh.order, case.settings.solver.tolerance
+        space = Space(comm, _my_part(case, comm), order, tolerance)
         self._flow = flow = Flow(case.settings, space)
         self._observers = make_observers(plan, flow)
         if plan.checkpoint:
@@ -105,6 +109,7 @@ class Simulation:
         """(node, 3) the velocity at `points`."""
         return self._flow.solution.velocity[: self._flow.space.numbering.owned].copy()
 
+    @one_thread()
     def step(self) -> None:
         """Take one time step and write its results. The last step also completes the folder."""
         if self._failure:
@@ -123,6 +128,7 @@ class Simulation:
             self._flow.measures |= observer.measure()
         for observer in self._observers:
             observer.after_step()
+        stopwatch.lap("outputs")
         if self.finished:
             self._finish(Status.DONE, "")
             self._warn_if_unsettled()

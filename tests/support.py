@@ -85,13 +85,13 @@ def write_case(folder, tree, changes=None):
     return path
 
 
-def parsem(*arguments, ranks=None, program=("-m", "parsem")):
+def parsem(*arguments, ranks=None, program=("-m", "parsem"), wrapper=()):
     """Run the command as a user would."""
     launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks else []
     # os.environ lacks what this process's own MPI has since added, which would mislead mpirun.
     allow_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     return subprocess.run(
-        [*launcher, sys.executable, *program, *map(str, arguments)],
+        [*launcher, *wrapper, sys.executable, *program, *map(str, arguments)],
         capture_output=True,
         text=True,
         timeout=300,
@@ -136,8 +136,8 @@ def warped_cube(elements=(2, 2, 2), strength=0.1):
     return shuffled(replace(mesh, geometry=x + strength * bulge))
 
 
-def space_on(mesh, order, comm=WORLD):
-    return Space(comm, list(split(mesh, comm.size))[comm.rank], order)
+def space_on(mesh, order, comm=WORLD, tolerance=0.0):
+    return Space(comm, list(split(mesh, comm.size))[comm.rank], order, tolerance)
 
 
 def write_gmsh(path, mesh, nodes=27, binary=False, named=True):

@@ -1,6 +1,7 @@
 """What the commands' argument parsers have in common."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -21,8 +22,9 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
-    def add_case(self) -> None:
-        self.add_argument("case", type=Path, metavar="CASE", help="a .toml or .h5 case")
+    def add_case(self, default: Path | None = None) -> None:
+        optional: dict[str, Any] = {"nargs": "?", "default": default} if default else {}
+        self.add_argument("case", type=Path, metavar="CASE", help="a .toml or .h5 case", **optional)
         self.add_argument(
             "--set",
             action="append",
@@ -30,6 +32,15 @@ class Parser(argparse.ArgumentParser):
             metavar="KEY=VALUE",
             help="override one key of the case, as in time.end=2; repeatable",
         )
+
+
+def whole_number(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"'{text}' is no whole number of {least} or more")
+        return int(text)
+
+    return parse
 
 
 def overrides_of(arguments: argparse.Namespace) -> dict[str, Any]:

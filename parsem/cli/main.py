@@ -14,6 +14,7 @@ from parsem.errors import CaseWarning, InputError, SolutionError
 BAD_INPUT, SOLUTION_FAILED, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
 # Each is a module of this package with a function main(arguments).
 COMMANDS = {
+    "bench": "time a case, phase by phase or beside another program",
     "build": "pack a case, its mesh and its waveforms into one HDF5 file",
     "check": "validate a case, and estimate what running it takes",
     "example": "list the examples, or write one out",
@@ -21,7 +22,7 @@ COMMANDS = {
     "report": "write the report of a results folder, as one HTML page",
     "tune": "find Windkessel values for given pressures and flow shares",
 }
-ON_ALL_RANKS = {"tune"}
+ON_ALL_RANKS = {"bench", "tune"}
 
 
 def _world() -> Any:

@@ -1,6 +1,7 @@
 """`parsem CASE`: run a case."""
 
 import argparse
+import gc
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -61,6 +62,7 @@ def parse(arguments: list[str], commands: Mapping[str, str]) -> argparse.Namespa
 
 
 def execute(options: argparse.Namespace) -> None:
+    gc.disable()  # while the libraries load, whose objects all stay
     import petsc4py
     from mpi4py import MPI
 
@@ -71,6 +73,8 @@ def execute(options: argparse.Namespace) -> None:
     from parsem.parallel.collective import from_root
     from parsem.simulation import Simulation
 
+    gc.freeze()
+    gc.enable()
     comm = MPI.COMM_WORLD
     case = from_root(comm, lambda: load_case(options.case, overrides_of(options)))
     simulation = Simulation(

@@ -19,6 +19,8 @@ from parsem.arrays import Floats
 from parsem.case.conditions import is_source
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.openings import Equation
+from parsem.kernels import flat
+from parsem.meter import stopwatch
 from parsem.parallel.collective import total
 from parsem.sem.surface import sparse_row, stack_rows
 from parsem.solvers.pressure import PressureSolver
@@ -34,7 +36,6 @@ class Correction:
         self._supplies = np.array(
             [is_source(boundaries.conditions[n]) for n in boundaries.permeable]
         )
-        self._load, self._divergence = space.zero_velocity(), space.zero_pressure()
         self.compression = space.zero_pressure()
         """−D u* of the latest velocity."""
         self._unit = space.unit_pressure()
@@ -48,8 +49,8 @@ class Correction:
         for k in range(count):
             push = self.solver.accelerate(fluxes[k].toarray().reshape(-1, 3))
             pushed[:, k] = total(space.comm, fluxes @ push.reshape(-1))
-            space.divergence(push, self._divergence)
-            sources.append(sparse_row(self._divergence))
+            space.divergence(push, self.compression)
+            sources.append(sparse_row(self.compression))
         self._sources = stack_rows(sources, space.pressure_size)
         """Row j gives the outflow through opening j that the impulse φ causes."""
         self._unit_outflows = total(space.comm, self._sources @ self._unit)
@@ -71,7 +72,7 @@ class Correction:
         This is one more Galerkin step, so it can only reduce the error.
         """
         shift = -(outflows.sum() + other_outflow) / self._unit_outflows.sum()
-        impulse += shift * self._unit
+        flat.add_scaled(shift, self._unit, impulse)
         return outflows + shift * self._unit_outflows
 
     def add_pressure_force(self, pressure: Floats, openings: Floats, load: Floats) -> None:
@@ -88,22 +89,24 @@ class Correction:
         equations: Sequence[Equation],
         tolerance: float,
         speed_norm: float,
+        scratch: Floats,
         in_sequence: bool = True,
     ) -> tuple[Floats, Floats, Floats]:
-        """Correct the velocity in place, and return φ, ψ and Q. The equations are in ψ and Q."""
-        self._space.divergence(velocity, self._divergence)
-        np.negative(self._divergence, out=self.compression)
-        self._divergence[:] = self.compression
+        """Correct the velocity in place, and return φ, ψ and Q. The equations are in ψ and Q.
+
+        `scratch` is any spare velocity. One that was used lately is still in the cache.
+        """
+        self._space.divergence(velocity, self.compression)
+        np.negative(self.compression, out=self.compression)
+        stopwatch.lap("correction")
         solve = self.solver.solve_next if in_sequence else self.solver.solve_once
-        impulse = solve(self._divergence, tolerance, speed_norm)
+        impulse = solve(self.compression, tolerance, speed_norm)
         opening_impulses = inflows = np.zeros(0)
         if equations:
             opening_impulses, inflows = self._satisfy(equations, velocity, impulse)
-        self._load.fill(0)
-        self.add_pressure_force(impulse, opening_impulses, self._load)
-        velocity += self.solver.accelerate(self._load)
-        # Nothing else ties a ghost to its owner, and extrapolation would amplify their rounding.
-        self._space.exchange.copy_to_ghosts(velocity)
+        scratch.fill(0)
+        self.add_pressure_force(impulse, opening_impulses, scratch)
+        self.solver.add_acceleration(scratch, velocity)
         return impulse, opening_impulses, inflows
 
     def _satisfy(
@@ -124,5 +127,5 @@ class Correction:
         )
         differences = result - result[-1]
         if len(self._responses):
-            impulse += differences[:-1] @ self._responses
+            flat.add_combination(differences[:-1], self._responses, impulse)
         return result, -outflows[rows] - self._conductance @ differences

@@ -6,12 +6,12 @@ On a circle these are Poiseuille's and Womersley's profiles. The discretisation 
 three-dimensional flow, so in a straight vessel the two agree to the solver's tolerance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg, spsolve
+from scipy.sparse.linalg import spsolve
 
 from parsem.arrays import Floats
 from parsem.case.rheology import least_viscosity
@@ -30,6 +30,14 @@ class DevelopedFlow:
         self.history = Levels(order, (section.size,))
         self._transposed = section.gradient.T.tocsr()
         self._squares = self._transposed.multiply(self._transposed).tocsr()
+        self._constant = None
+        if isinstance(fluid.viscosity, float) and section.size:
+            self._constant = self._viscous_term(np.zeros(section.size))
+
+    def _viscous_term(self, profile: Floats) -> tuple[Callable[[Floats], Floats], Floats]:
+        """Its product and its diagonal, with the viscosity of this profile."""
+        viscosity = self._viscosity(self._slopes(profile))
+        return self.section.laplacian(viscosity), self._squares @ np.repeat(viscosity, 3)
 
     def _viscosity(self, slopes: Floats) -> Floats:
         """At each point, μ times the point's area."""
@@ -95,29 +103,25 @@ class DevelopedFlow:
     ) -> Floats:
         """From the guess to the solution for the guess's viscosity, by CG at a fixed flow rate."""
         weights, size = self.section.flow_weights, len(guess)
-        viscosity = np.repeat(self._viscosity(self._slopes(guess)), 3)
-        diagonal = inertia + self._squares @ viscosity
-        filler = weights / diagonal / (weights @ (weights / diagonal))
+        viscous, diagonal = self._constant or self._viscous_term(guess)
+        diagonal = inertia + diagonal
+        filler = weights / diagonal
+        filler /= weights @ filler
 
-        def force(profile: Floats) -> Floats:
-            stress = viscosity * (self.section.gradient @ profile)
-            return inertia * profile + self._transposed @ stress
-
-        def without_gradient(load: Floats) -> Floats:
-            return load - (filler @ load) * weights
-
-        def keeping_flow(change: Floats) -> Floats:
-            return change - (weights @ change) * filler
-
-        top_up = (inflow - weights @ guess) * filler
-        residual = without_gradient(source - force(guess + top_up))
-        # Scaled symmetrically by the diagonal, so that the residual's norm measures the error.
-        root = np.sqrt(diagonal)
-        operator = LinearOperator(
-            (size, size),
-            lambda x: without_gradient(force(keeping_flow(x / root))) / root,
-            dtype=float,
-        )
-        scale = np.sqrt(inertia @ (guess + top_up) ** 2)
-        change, _ = cg(operator, residual / root, rtol=tolerance, atol=tolerance * scale)
-        return top_up + keeping_flow(change / root)
+        change = (inflow - weights @ guess) * filler
+        profile = guess + change
+        residual = source - inertia * profile - viscous(profile)
+        direction, before, enough = np.zeros(size), 1.0, tolerance**2 * (inertia @ profile**2)
+        for count in range(10 * size):
+            residual -= (filler @ residual) * weights  # the pressure gradient takes that part
+            search = residual / diagonal
+            square = residual @ search
+            enough = enough if count else max(enough, tolerance**2 * square)
+            if not square > enough:
+                break
+            direction, before = search + square / before * direction, square
+            image = inertia * direction + viscous(direction)
+            length = square / (direction @ image)
+            change += length * direction
+            residual -= length * image
+        return change + (inflow - weights @ (guess + change)) * filler

@@ -43,6 +43,10 @@ class Ends:
             elif name in ends and (ends[name].stabilise or thinning):
                 self.developed[name] = self._developed(name, boundaries.constraints.free)
                 self.histories[f"{place(name)}/developed"] = self.developed[name].history
+        given = [patch.nodes for patch in boundaries.patches]
+        given += [profile.section.nodes for profile in self._profiles]
+        self.given_nodes = np.unique(np.concatenate([np.zeros(0, int), *given]))
+        """Where `advance` changes the guess."""
         stabilised = [flow for name, flow in self.developed.items() if ends[name].stabilise]
         self._comm = boundaries.space.comm
         self.stabiliser = InflowStabiliser(self._comm, stabilised, settings.fluid.density)

@@ -19,6 +19,7 @@ from parsem.flow.schedule import Schedule
 from parsem.flow.solution import Solution
 from parsem.flow.split import SplitStep
 from parsem.flow.stability import DOUBTFUL, HOPELESS, HotSpot, find_hot_spot
+from parsem.meter import stopwatch
 from parsem.parallel.collective import largest, total
 from parsem.sem.space import Space
 from parsem.state import Saver, Source
@@ -46,7 +47,8 @@ class Flow:
         self.schedule = Schedule(settings, boundaries, self.solution)
         check_inputs(settings, boundaries, self.schedule.clock.end)
         self._scheme = SplitStep(settings, boundaries, ends, self.solution)
-        self._solvers = self._scheme.helmholtz.krylov, self._scheme.correction.solver.krylov
+        self.momentum, self.pressure_solver = self._scheme.momentum, self._scheme.correction.solver
+        self._solvers = self.momentum.helmholtz.krylov, self.pressure_solver.krylov
         self.measures: dict[str, float] = {}
         """The latest row of the history."""
         self.step = self._step_before = 0.0
@@ -87,7 +89,8 @@ class Flow:
                     self._scheme.advance(step, time, self._tolerance(schedule.shortness(step)))
                 self._measure(step)
                 self._check_stability(step)
-                schedule.update(self.measures, step, self._scheme.surprise)
+                schedule.update(self.measures, step, self.momentum.surprise)
+                stopwatch.lap("measures")
         except SolutionError as error:
             raise self._explained(error, step, time) from None
         solution.step_count, self.step, self._step_before = (
@@ -122,7 +125,7 @@ class Flow:
         partial: list[Any] = [
             [space.partial_square(solution.velocity), curl_squared.sum(), sheared.sum()],
             -boundaries.partial_outflows(solution.velocity),
-            self._scheme.sections.partial_means(solution.velocity, solution.pressures[0]),
+            self.momentum.sections.partial_means(solution.velocity, solution.pressures[0]),
         ]
         sums = total(space.comm, np.concatenate(partial))
         inflows, pressures = sums[3:].reshape(2, -1)
@@ -185,7 +188,7 @@ class Flow:
         saver.write_shared("structure", self._structure())
         saver.write_shared("last_step", self.step)
         saver.write_shared("supply", self._supply(self.solution.time))
-        for part in (self.solution, self._scheme.correction.solver, self.schedule):
+        for part in (self.solution, self.pressure_solver, self.schedule):
             part.save(saver)
 
     def load(self, source: Source) -> None:
@@ -202,6 +205,6 @@ class Flow:
         self.step = float(source.read_shared("last_step"))
         self.solution.load(source, whole=same_problem)
         if same_problem:
-            self._scheme.correction.solver.load(source)
-            self._scheme.resume()
+            self.pressure_solver.load(source)
+            self.momentum.resume()
             self.schedule.load(source)

@@ -11,8 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from parsem.arrays import Floats
-from parsem.kernels.lanes import aligned_zeros
+from parsem.arrays import Floats, Integers, Precision
+from parsem.kernels import flat
+from parsem.kernels.memory import aligned_zeros
 from parsem.polynomials import differentiation, interpolation
 
 
@@ -41,8 +42,10 @@ def _differences(*steps: float) -> Floats:
 class Levels:
     """The last few values of an array. Index 0 is the newest."""
 
-    def __init__(self, capacity: int, shape: tuple[int, ...]) -> None:
-        self._store = aligned_zeros(capacity, *shape)
+    def __init__(
+        self, capacity: int, shape: tuple[int, ...], precision: Precision = np.float64
+    ) -> None:
+        self._store = aligned_zeros(capacity, *shape, precision=precision)
         self._newest, self._count = 0, 0
 
     def __len__(self) -> int:
@@ -67,9 +70,13 @@ class Levels:
         self._count = 0
         self.push()[:] = value
 
+    def slots(self) -> tuple[Floats, Integers]:
+        """All levels as one array, and where each age is in it."""
+        return self._store, (self._newest + np.arange(self._count)) % len(self._store)
+
     def combine(self, weights: Floats, out: Floats) -> Floats:
-        """out = Σ weights[age] self[age], in one pass over memory."""
-        placed = np.zeros(len(self._store))
-        placed[(self._newest + np.arange(len(weights))) % len(placed)] = weights
-        np.dot(placed, self._store.reshape(len(placed), -1), out=out.reshape(-1))
+        """out = Σ weights[age] self[age], summed by age, so that a restart rounds alike."""
+        out.fill(0)
+        for age in range(len(weights)):
+            flat.add_scaled(weights[age], self[age].reshape(-1), out.reshape(-1))
         return out

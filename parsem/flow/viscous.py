@@ -83,10 +83,7 @@ class StressForm:
             opening.add_product(change, load)
 
     def add_diagonal(self, diagonal: Floats) -> None:
-        space = self._space
-        diagonal += space.numbering.add_up(
-            self._stress.viscosity * space.geometry.stiffness_diagonal
-        )
+        diagonal += self._stress.diagonal()
 
     def normal_viscosity(self, surface: Surface) -> Floats:
         return 2 * surface.on_faces(self._stress.viscosity[surface.elements]).mean(axis=(1, 2))

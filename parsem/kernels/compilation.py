@@ -3,17 +3,19 @@
 import fcntl
 import hashlib
 import os
+import pickle
+import stat
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, update_wrapper
 from pathlib import Path
-from typing import Any
+from types import FunctionType
+from typing import Any, ClassVar
 
 import numba
-from llvmlite import binding
 
-from parsem.kernels.contraction import Matrix
+from parsem.kernels import processor
 
 
 @cache
@@ -23,16 +25,23 @@ def cache_folder() -> Path:
     Numba alone would notice a change to a kernel's own file, but not to the code that it inlines.
     """
     digest = hashlib.sha256(numba.__version__.encode())
-    digest.update(binding.get_host_cpu_features().flatten().encode())
+    digest.update(processor.FEATURES.encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     base = Path(os.environ.get("PARSEM_CACHE") or Path(user_cache, "parsem"))
-    folder = base / f"{binding.get_host_cpu_name()}-{digest.hexdigest()[:16]}"
+    name = f"{processor.NAME}-{digest.hexdigest()[:16]}"
     with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            return folder
+        (base / name).mkdir(parents=True, exist_ok=True)
+        if os.access(base / name, os.W_OK):
+            return base / name
+    # Compute nodes may have no home. What is found here gets run, so it must be the user's alone.
+    base = Path(tempfile.gettempdir(), f"parsem-{os.getuid()}")
+    with suppress(OSError):
+        base.mkdir(mode=0o700, exist_ok=True)
+        if base.lstat().st_uid == os.getuid() and base.lstat().st_mode == stat.S_IFDIR | 0o700:
+            (base / name).mkdir(exist_ok=True)
+            return base / name
     return Path(_throwaway_folder().name)
 
 
@@ -44,36 +53,67 @@ def _throwaway_folder() -> "tempfile.TemporaryDirectory[str]":
 @contextmanager
 def _turn_to_compile(name: str) -> Iterator[None]:
     """Hold a lock, so that one process compiles and the others then find the result."""
-    with open(cache_folder() / f"{name}.lock", "w") as lock:
+    with ExitStack() as stack:
         with suppress(OSError):  # some cluster file systems have no locks
+            lock = stack.enter_context(open(cache_folder() / f"{name}.lock", "w"))
             fcntl.flock(lock, fcntl.LOCK_EX)
         yield
 
 
 class kernel:
-    """Decorator: a Numba function, compiled for each set of matrix shapes that it is given."""
+    """Decorator: a Numba function, compiled for each precision and set of matrix shapes."""
+
+    liberties: ClassVar[set[str]] = set()
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
         self._function = function
-        self._compiled: Any = None
-        self._ready: set[tuple[Any, ...]] = set()
+        self._dispatcher: Any = None
 
     def __call__(self, *args: Any) -> Any:
-        shapes = tuple((arg.rows, arg.columns) for arg in args if isinstance(arg, Matrix))
-        if shapes not in self._ready:
-            self._compile(args)
-            self._ready.add(shapes)
-        return self._compiled(*args)
-
-    def _compile(self, args: tuple[Any, ...]) -> None:
-        if self._compiled is None:
-            # Numba reads the setting here, and other users of Numba keep theirs.
-            config: Any = numba.config
-            theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+        if self._dispatcher is not None:
             try:
-                self._compiled = numba.njit(self._function, cache=True, error_model="numpy")
-            finally:
-                config.CACHE_DIR = theirs
-        with _turn_to_compile(self._function.__name__):
-            self._compiled.compile(tuple(numba.typeof(arg) for arg in args))
+                return self._dispatcher(*args)
+            except TypeError:  # not yet compiled for these types
+                pass
+        signature = tuple(numba.typeof(arg) for arg in args)
+        if self._dispatcher is None:
+            self._dispatcher = numba.njit(self._function)
+        if signature not in self._dispatcher.overloads:
+            self._dispatcher.add_overload(self._compile(signature))
+            self._dispatcher.disable_compile()  # so that Numba never compiles out of turn
+        return self._dispatcher(*args)
+
+    def _compile(self, signature: tuple[Any, ...]) -> Any:
+        # Numba numbers a function's files in an index. Without locks, two writers could take one
+        # number for different code. Under a name for each signature, they write the same.
+        original = self._function
+        name = f"{original.__name__}_{hashlib.sha256(repr(signature).encode()).hexdigest()[:12]}"
+        function = FunctionType(original.__code__, original.__globals__)
+        function.__qualname__ = name
+        with _turn_to_compile(name):
+            try:
+                return self._jit(function, signature, cached=True)
+            except (OSError, EOFError, pickle.UnpicklingError):  # a full disk, or a file cut short
+                for path in cache_folder().glob(f"*/*.{name}-*"):
+                    with suppress(OSError):
+                        path.unlink()
+                return self._jit(function, signature, cached=False)
+
+    def _jit(self, function: Callable[..., Any], signature: tuple[Any, ...], cached: bool) -> Any:
+        # Numba reads the setting here, and other users of Numba keep theirs.
+        config: Any = numba.config
+        theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+        try:
+            options = {"error_model": "numpy", "fastmath": self.liberties, "no_cfunc_wrapper": True}
+            dispatcher = numba.njit(function, cache=cached, **options)
+        finally:
+            config.CACHE_DIR = theirs
+        dispatcher.compile(signature)
+        return dispatcher.overloads[signature]
+
+
+class summing_kernel(kernel):
+    """Decorator: a kernel whose sums may be taken in any order, so that they fill SIMD lanes."""
+
+    liberties: ClassVar[set[str]] = {"reassoc", "contract"}

@@ -24,9 +24,11 @@ from numba.extending import (
 )
 
 from parsem.arrays import Floats
-from parsem.kernels.lanes import DOUBLE, FUSED, load, spread, store, view_type
+from parsem.kernels.lanes import FUSED, INT64, SCALARS, as_vector, load, store
+from parsem.kernels.processor import REGISTERS
 
-INT64 = ir.IntType(64)
+DOUBLE = SCALARS[64]
+Line = list[Any]
 
 
 class MatrixType(types.Type):
@@ -47,9 +49,9 @@ class Matrix:
         top, pairs = values[: (self.rows + 1) // 2], self.columns // 2
         left, right = top[:, :pairs], top[:, ::-1][:, :pairs]
         middle = top[:, pairs : self.columns - pairs]
-        self._folded = np.ascontiguousarray(
-            np.hstack([(left + right) / 2, middle, (left - right) / 2])
-        )
+        folded = np.hstack([(left + right) / 2, middle, (left - right) / 2]).ravel()
+        # In double precision, followed by the same in single.
+        self._folded = np.concatenate([folded.view(np.float32), folded.astype(np.float32)])
         self.address = self._folded.ctypes.data
         self._numba_type_ = MatrixType(self.rows, self.columns, parity)
 
@@ -88,64 +90,86 @@ def _dot(builder: Any, factors: list[Any], values: list[Any]) -> Any:
     return reduce(lambda total, term: builder.fadd(total, term, flags=FUSED), terms)
 
 
-def _folded_product(builder: Any, kind: MatrixType, folded: Any, line: list[Any]) -> list[Any]:
-    """Emit the product of a folded matrix with one line of vectors."""
-    pairs = kind.columns // 2
-    even = [builder.fadd(line[j], line[-1 - j]) for j in range(pairs)]
-    even += line[pairs : kind.columns - pairs]
-    odd = [builder.fsub(line[j], line[-1 - j]) for j in range(pairs)]
-    result = [None] * kind.rows
+def _folded_product(builder: Any, kind: MatrixType, folded: Any, lines: list[Line]) -> list[Line]:
+    """Emit the products of a folded matrix with lines of vectors, reading each entry once."""
+    pairs, scalar = kind.columns // 2, lines[0][0].type.element
+    if scalar != DOUBLE:
+        doubles = INT64((kind.rows + 1) // 2 * kind.columns)
+        folded = builder.bitcast(builder.gep(folded, [doubles]), scalar.as_pointer())
+    evens = [
+        [builder.fadd(line[j], line[-1 - j]) for j in range(pairs)]
+        + line[pairs : kind.columns - pairs]
+        for line in lines
+    ]
+    odds = [[builder.fsub(line[j], line[-1 - j]) for j in range(pairs)] for line in lines]
+    results: list[Line] = [[None] * kind.rows for _ in lines]
     for i in range((kind.rows + 1) // 2):
         places = (builder.gep(folded, [INT64(i * kind.columns + j)]) for j in range(kind.columns))
-        row = [spread(builder, builder.load(place)) for place in places]
-        plus = _dot(builder, row[: len(even)], even)
-        minus = _dot(builder, row[len(even) :], odd) if odd else ir.Constant(plus.type, None)
-        if kind.parity < 0:
-            plus, minus = minus, plus
-        if 2 * i + 1 == kind.rows:
-            result[i] = plus
-        else:
-            result[i], result[-1 - i] = builder.fadd(plus, minus), builder.fsub(plus, minus)
-    return result
+        row = [as_vector(builder, builder.load(place), scalar) for place in places]
+        for even, odd, result in zip(evens, odds, results, strict=True):
+            plus = _dot(builder, row[: len(even)], even)
+            minus = _dot(builder, row[len(even) :], odd) if odd else ir.Constant(plus.type, None)
+            if kind.parity < 0:
+                plus, minus = minus, plus
+            if 2 * i + 1 == kind.rows:
+                result[i] = plus
+            else:
+                result[i], result[-1 - i] = builder.fadd(plus, minus), builder.fsub(plus, minus)
+    return results
 
 
 def _emit_sweep(builder: Any, args: Any, kind: MatrixType, product: Any, add: bool) -> None:
     """Emit the loops that apply `product` to every line along the middle axis."""
     source, target, outer, inner = args
-    with cgutils.for_range(builder, outer) as block, cgutils.for_range(builder, inner) as line:
 
-        def places(length: int) -> list[Any]:
-            start = builder.mul(builder.mul(block.index, inner), INT64(length))
-            start = builder.add(start, line.index)
+    def emit_lines(numbers: list[Any]) -> None:
+        def places(number: Any, length: int) -> list[Any]:
+            block = builder.mul(builder.mul(builder.udiv(number, inner), inner), INT64(length))
+            start = builder.add(block, builder.urem(number, inner))
             return [builder.add(start, builder.mul(inner, INT64(n))) for n in range(length)]
 
-        result = product([load(builder, source, place) for place in places(kind.columns)])
-        for place, value in zip(places(kind.rows), result, strict=True):
-            if add:
-                value = builder.fadd(load(builder, target, place), value)
-            store(builder, target, place, value)
+        lines = [[load(builder, source, at) for at in places(n, kind.columns)] for n in numbers]
+        for number, result in zip(numbers, product(lines), strict=True):
+            for place, value in zip(places(number, kind.rows), result, strict=True):
+                if add:
+                    before = load(builder, target, place)
+                    value = builder.fadd(before, as_vector(builder, value, before.type.element))
+                store(builder, target, place, value)
+
+    # Reading the matrix would take longer than the arithmetic, so lines share that, as many as
+    # fit in the registers.
+    group = min(3, max(1, (REGISTERS - 2) // (kind.columns + 2)))
+    count = builder.mul(outer, inner)
+    groups = builder.udiv(count, INT64(group))
+    with cgutils.for_range(builder, groups) as loop:
+        first = builder.mul(loop.index, INT64(group))
+        emit_lines([builder.add(first, INT64(n)) for n in range(group)])
+    if group > 1:
+        with cgutils.for_range(builder, count, start=builder.mul(groups, INT64(group))) as loop:
+            emit_lines([loop.index])
 
 
-def _contraction(matrix: MatrixType, add: bool) -> Any:
+def _contraction(matrix: MatrixType, source: Any, target: Any, add: bool) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def product(line: list[Any]) -> list[Any]:
-            return _folded_product(builder, matrix, args[0], line)
+        def product(lines: list[Line]) -> list[Line]:
+            return _folded_product(builder, matrix, args[0], lines)
 
         _emit_sweep(builder, args[1:], matrix, product, add)
 
-    return types.none(matrix, view_type, view_type, types.intp, types.intp), emit
+    return types.none(matrix, source, target, types.intp, types.intp), emit
 
 
 @intrinsic
 def contract(_: Any, matrix: Any, source: Any, target: Any, outer: Any, inner: Any) -> Any:
-    """target (outer, rows, inner) = matrix applied to source (outer, columns, inner)."""
-    return _contraction(matrix, add=False)
+    """target (outer, rows, inner) = matrix applied to source (outer, columns, inner), computed
+    in the source's precision."""
+    return _contraction(matrix, source, target, add=False)
 
 
 @intrinsic
 def contract_add(_: Any, matrix: Any, source: Any, target: Any, outer: Any, inner: Any) -> Any:
     """As `contract`, but added to the target."""
-    return _contraction(matrix, add=True)
+    return _contraction(matrix, source, target, add=True)
 
 
 @intrinsic(prefer_literal=True)
@@ -163,11 +187,11 @@ def contract_each(
     entries = entries.T if transposed.literal_value else entries
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def product(line: list[Any]) -> list[Any]:
-            rows = ([load(builder, args[1], INT64(n)) for n in row] for row in entries.tolist())
-            return [_dot(builder, row, line) for row in rows]
+        def product(lines: list[Line]) -> list[Line]:
+            rows = [[load(builder, args[1], INT64(n)) for n in row] for row in entries.tolist()]
+            return [[_dot(builder, row, line) for row in rows] for line in lines]
 
         sweep = (args[3], args[3], args[4], args[5])
         _emit_sweep(builder, sweep, MatrixType(size, size, 0), product, add=False)
 
-    return types.none(like, view_type, transposed, view_type, types.intp, types.intp), emit
+    return types.none(like, matrices, transposed, values, types.intp, types.intp), emit

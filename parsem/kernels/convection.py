@@ -10,6 +10,7 @@ from parsem.kernels.contraction import Matrix, contract
 from parsem.kernels.divergence import to_fluxes
 from parsem.kernels.indexed import gather3, scatter_add3
 from parsem.kernels.lanes import vectors
+from parsem.kernels.memory import prefetch, prefetch3
 from parsem.kernels.workspace import padded
 
 
@@ -32,7 +33,8 @@ def add_convection(
     """
     m, n = refine.rows, refine.columns
     plane, cube = n * n, n * n * n
-    slot, tall, wide, row = padded(cube), padded(m * plane), padded(m * n), padded(m)
+    slot, tall, wide, row = padded(cube), padded(m * plane), padded(m * n), padded(m * m)
+    share = cube // (3 * m * m) + 1
     u = vectors(work)
     flux = u + 3 * slot
     tall_u = flux + 3 * slot
@@ -46,14 +48,15 @@ def add_convection(
     for batch in range(len(nodes)):
         first = batch * cube
         for p in range(cube):
-            x, y, z = gather3(velocity, nodes, first + p)
-            u[p], u[slot + p], u[2 * slot + p] = x, y, z
+            u[p], u[slot + p], u[2 * slot + p] = gather3(velocity, nodes, first + p)
+            x, y, z = u[p], u[slot + p], u[2 * slot + p]  # now in the precision of the work
             c = vectors(cofactors) + 9 * (first + p)
             flux[p], flux[slot + p], flux[2 * slot + p] = to_fluxes(c, x, y, z)
         for d in range(3):
             contract(refine, u + d * slot, tall_u + d * tall, 1, plane)
             contract(slope, u + d * slot, tall_dt + d * tall, 1, plane)
             contract(refine, flux + d * slot, tall_flux + d * tall, 1, plane)
+        asked = first
         for k in range(m):
             for d in range(3):
                 contract(refine, tall_flux + (d * tall + k * plane), wide_u, 1, n)
@@ -63,14 +66,19 @@ def add_convection(
                 contract(refine, tall_u + here, wide_u, 1, n)
                 contract(slope, tall_u + here, wide_ds, 1, n)
                 contract(refine, tall_dt + here, wide_dt, 1, n)
+                contract(slope, wide_u, dr, m, 1)
+                contract(refine, wide_ds, ds, m, 1)
+                contract(refine, wide_dt, dt, m, 1)
                 for j in range(m):
-                    contract(slope, wide_u + j * n, dr, 1, 1)
-                    contract(refine, wide_ds + j * n, ds, 1, 1)
-                    contract(refine, wide_dt + j * n, dt, 1, 1)
-                    f = fine_flux + j * m
-                    for i in range(m):
-                        dr[i] = f[i] * dr[i] + f[fine + i] * ds[i] + f[2 * fine + i] * dt[i]
-                    contract(integrate, dr, wide_u + j * n, 1, 1)
+                    for i in range(j * m, j * m + m):
+                        f = fine_flux + i
+                        dr[i] = f[0] * dr[i] + f[fine] * ds[i] + f[2 * fine] * dt[i]
+                    for _ in range(share):
+                        prefetch(vectors(cofactors) + 9 * (asked + cube), 9)
+                        prefetch3(velocity, nodes, asked + cube)
+                        prefetch3(out, nodes, asked)
+                        asked += 1
+                contract(integrate, dr, wide_u, m, 1)
                 contract(integrate, wide_u, tall_u + here, 1, n)
         for d in range(3):
             contract(integrate, tall_u + d * tall, u + d * slot, 1, plane)

@@ -17,6 +17,7 @@ from parsem.kernels.compilation import kernel
 from parsem.kernels.contraction import Matrix, contract, contract_add
 from parsem.kernels.indexed import gather3, scatter_add3
 from parsem.kernels.lanes import vectors
+from parsem.kernels.memory import AHEAD, prefetch, prefetch3
 from parsem.kernels.workspace import padded
 
 
@@ -40,6 +41,16 @@ def to_cartesian(c: Any, r: Any, s: Any, t: Any) -> Any:
     )
 
 
+@register_jitable(forceinline=True)
+def _buffers(work: Floats, n: int, m: int) -> Any:
+    """Three rows, three half-contracted planes, and two stacks of contracted planes."""
+    rows, slot = vectors(work), padded(n * m)
+    planes = rows + 3 * n
+    stack = planes + 3 * slot
+    other = stack + padded(n * m * m)
+    return rows, rows + n, rows + 2 * n, planes, planes + slot, planes + 2 * slot, stack, other
+
+
 @kernel
 def divergence(
     mass: Matrix,
@@ -52,24 +63,24 @@ def divergence(
 ) -> None:
     """out = D velocity."""
     m, n = mass.rows, mass.columns
-    plane, slot = n * n, padded(n * n)
-    flux_r = vectors(work)
-    flux_s, flux_t, half = flux_r + slot, flux_r + 2 * slot, flux_r + 3 * slot
-    in_plane = flux_r + 4 * slot
-    across = in_plane + padded(n * m * m)
+    plane = n * n
+    flux_r, flux_s, flux_t, half_r, half_s, half_t, in_plane, across = _buffers(work, n, m)
     for batch in range(len(nodes)):
         for k in range(n):
-            first = (batch * n + k) * plane
-            for p in range(plane):
-                x, y, z = gather3(velocity, nodes, first + p)
-                c = vectors(cofactors) + 9 * (first + p)
-                flux_r[p], flux_s[p], flux_t[p] = to_fluxes(c, x, y, z)
-            contract(slope, flux_r, half, n, 1)
-            contract(mass, half, in_plane + k * m * m, 1, m)
-            contract(mass, flux_s, half, n, 1)
-            contract_add(slope, half, in_plane + k * m * m, 1, m)
-            contract(mass, flux_t, half, n, 1)
-            contract(mass, half, across + k * m * m, 1, m)
+            for j in range(n):
+                first = (batch * n + k) * plane + j * n
+                for i in range(n):
+                    c = vectors(cofactors) + 9 * (first + i)
+                    prefetch(c + 9 * AHEAD, 9)
+                    prefetch3(velocity, nodes, first + i + AHEAD)
+                    x, y, z = gather3(velocity, nodes, first + i)
+                    flux_r[i], flux_s[i], flux_t[i] = to_fluxes(c, x, y, z)
+                contract(slope, flux_r, half_r + j * m, 1, 1)
+                contract(mass, flux_s, half_s + j * m, 1, 1)
+                contract(mass, flux_t, half_t + j * m, 1, 1)
+            contract(mass, half_r, in_plane + k * m * m, 1, m)
+            contract_add(slope, half_s, in_plane + k * m * m, 1, m)
+            contract(mass, half_t, across + k * m * m, 1, m)
         result = vectors(out) + batch * m * m * m
         contract(mass, in_plane, result, 1, m * m)
         contract_add(slope, across, result, 1, m * m)
@@ -87,24 +98,24 @@ def add_divergence_transpose(
 ) -> None:
     """out += Dᵀ pressure. The two matrices are the transposes of those of `divergence`."""
     n, m = mass.rows, mass.columns
-    plane, slot = n * n, padded(n * n)
-    flux_r = vectors(work)
-    flux_s, flux_t, half = flux_r + slot, flux_r + 2 * slot, flux_r + 3 * slot
-    in_plane = flux_r + 4 * slot
-    across = in_plane + padded(n * m * m)
+    plane = n * n
+    flux_r, flux_s, flux_t, half_r, half_s, half_t, in_plane, across = _buffers(work, n, m)
     for batch in range(len(nodes)):
         source = vectors(pressure) + batch * m * m * m
         contract(mass, source, in_plane, 1, m * m)
         contract(slope, source, across, 1, m * m)
         for k in range(n):
-            contract(mass, in_plane + k * m * m, half, 1, m)
-            contract(slope, half, flux_r, n, 1)
-            contract(slope, in_plane + k * m * m, half, 1, m)
-            contract(mass, half, flux_s, n, 1)
-            contract(mass, across + k * m * m, half, 1, m)
-            contract(mass, half, flux_t, n, 1)
-            first = (batch * n + k) * plane
-            for p in range(plane):
-                c = vectors(cofactors) + 9 * (first + p)
-                x, y, z = to_cartesian(c, flux_r[p], flux_s[p], flux_t[p])
-                scatter_add3(out, nodes, first + p, x, y, z)
+            contract(mass, in_plane + k * m * m, half_r, 1, m)
+            contract(slope, in_plane + k * m * m, half_s, 1, m)
+            contract(mass, across + k * m * m, half_t, 1, m)
+            for j in range(n):
+                contract(slope, half_r + j * m, flux_r, 1, 1)
+                contract(mass, half_s + j * m, flux_s, 1, 1)
+                contract(mass, half_t + j * m, flux_t, 1, 1)
+                first = (batch * n + k) * plane + j * n
+                for i in range(n):
+                    c = vectors(cofactors) + 9 * (first + i)
+                    prefetch(c + 9 * AHEAD, 9)
+                    prefetch3(out, nodes, first + i + AHEAD)
+                    x, y, z = to_cartesian(c, flux_r[i], flux_s[i], flux_t[i])
+                    scatter_add3(out, nodes, first + i, x, y, z)

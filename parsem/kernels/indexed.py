@@ -11,14 +11,12 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from parsem.kernels.lanes import DOUBLE, INT32, LANES, VECTOR, is_contiguous, shuffle, vector_type
-
-PAIR = ir.VectorType(DOUBLE, 2)
-INT64 = ir.IntType(64)
+from parsem.kernels.lanes import INT32, INT64, VectorType, as_vector, is_contiguous, shuffle
+from parsem.kernels.processor import LANES
 
 
 def _usable(field: Any, nodes: Any) -> bool:
-    return is_contiguous(field, types.float64) and is_contiguous(nodes, types.int32)
+    return is_contiguous(field, types.float32, types.float64) and is_contiguous(nodes, types.int32)
 
 
 def _addresses(context: Any, builder: Any, signature: Any, args: Any, width: int) -> list[Any]:
@@ -34,7 +32,7 @@ def _addresses(context: Any, builder: Any, signature: Any, args: Any, width: int
 
 
 def _collect(builder: Any, addresses: list[Any]) -> Any:
-    vector = ir.Constant(VECTOR, None)
+    vector = ir.Constant(ir.VectorType(addresses[0].type.pointee, LANES), None)
     for lane, address in enumerate(addresses):
         vector = builder.insert_element(vector, builder.load(address), INT32(lane))
     return vector
@@ -42,7 +40,7 @@ def _collect(builder: Any, addresses: list[Any]) -> Any:
 
 def _accumulate(builder: Any, address: Any, value: Any) -> None:
     address = builder.bitcast(address, value.type.as_pointer())
-    builder.store(builder.fadd(builder.load(address, align=8), value), address, align=8)
+    builder.store(builder.fadd(builder.load(address, align=4), value), address, align=4)
 
 
 @intrinsic
@@ -52,7 +50,8 @@ def gather(_: Any, field: Any, nodes: Any, point: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _collect(builder, _addresses(context, builder, signature, args, 1))
 
-    return (vector_type(field, nodes, types.intp), emit) if _usable(field, nodes) else None
+    signature = VectorType(field.dtype.bitwidth)(field, nodes, types.intp)
+    return (signature, emit) if _usable(field, nodes) else None
 
 
 @intrinsic
@@ -60,10 +59,12 @@ def scatter_add(_: Any, field: Any, nodes: Any, point: Any, value: Any) -> Any:
     """Add a vector to a field shaped (node,)."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        for lane, address in enumerate(_addresses(context, builder, signature, args, 1)):
-            _accumulate(builder, address, builder.extract_element(args[3], INT32(lane)))
+        addresses = _addresses(context, builder, signature, args, 1)
+        vector = as_vector(builder, args[3], addresses[0].type.pointee)
+        for lane, address in enumerate(addresses):
+            _accumulate(builder, address, builder.extract_element(vector, INT32(lane)))
 
-    signature = types.none(field, nodes, types.intp, vector_type)
+    signature = types.none(field, nodes, types.intp, value)
     return (signature, emit) if _usable(field, nodes) else None
 
 
@@ -73,7 +74,8 @@ def gather3(_: Any, field: Any, nodes: Any, point: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         addresses = _addresses(context, builder, signature, args, 3)
-        pairs = [builder.load(builder.bitcast(a, PAIR.as_pointer()), align=8) for a in addresses]
+        pair = ir.VectorType(addresses[0].type.pointee, 2).as_pointer()
+        pairs = [builder.load(builder.bitcast(a, pair), align=4) for a in addresses]
         # Even and odd lanes are joined apart, so that x and y then need one interleave each.
         halves = []
         for parts in (pairs[0::2], pairs[1::2]):
@@ -88,7 +90,7 @@ def gather3(_: Any, field: Any, nodes: Any, point: Any) -> Any:
         z = _collect(builder, [builder.gep(address, [INT64(2)]) for address in addresses])
         return context.make_tuple(builder, signature.return_type, [x, y, z])
 
-    signature = types.UniTuple(vector_type, 3)(field, nodes, types.intp)
+    signature = types.UniTuple(VectorType(field.dtype.bitwidth), 3)(field, nodes, types.intp)
     return (signature, emit) if _usable(field, nodes) else None
 
 
@@ -97,10 +99,12 @@ def scatter_add3(_: Any, field: Any, nodes: Any, point: Any, x: Any, y: Any, z: 
     """Add three vectors to a field shaped (node, 3)."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        for lane, address in enumerate(_addresses(context, builder, signature, args, 3)):
-            _accumulate(builder, address, shuffle(builder, args[3], args[4], [lane, LANES + lane]))
+        addresses = _addresses(context, builder, signature, args, 3)
+        x, y, z = (as_vector(builder, value, addresses[0].type.pointee) for value in args[3:])
+        for lane, address in enumerate(addresses):
+            _accumulate(builder, address, shuffle(builder, x, y, [lane, LANES + lane]))
             third = builder.gep(address, [INT64(2)])
-            _accumulate(builder, third, builder.extract_element(args[5], INT32(lane)))
+            _accumulate(builder, third, builder.extract_element(z, INT32(lane)))
 
-    signature = types.none(field, nodes, types.intp, vector_type, vector_type, vector_type)
+    signature = types.none(field, nodes, types.intp, x, y, z)
     return (signature, emit) if _usable(field, nodes) else None

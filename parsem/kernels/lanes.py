@@ -1,61 +1,57 @@
 """SIMD vectors for Numba: one element a lane.
 
-A *lane array* is a float64 array whose last axis, of length LANES, runs over the elements of a
+A *lane array* is a float array whose last axis, of length LANES, runs over the elements of a
 batch. Inside a kernel, `vectors(array)` views it as a flat run of such vectors: the view can be
 indexed, assigned to and advanced (`view + count`), and the vectors take ordinary arithmetic.
+
+A vector has its array's precision. Two vectors combine in the higher one, a plain number takes
+that of its partner, and a store rounds to that of the array.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from parsem.arrays import Floats
+from parsem.kernels.processor import LANES
 
-# Four lanes fill an AVX2 register or two NEON ones; eight would spill there.
-LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
-DOUBLE = ir.DoubleType()
-INT32 = ir.IntType(32)
-VECTOR = ir.VectorType(DOUBLE, LANES)
+SCALARS = {32: ir.FloatType(), 64: ir.DoubleType()}
+INT32, INT64 = ir.IntType(32), ir.IntType(64)
 FUSED = ("contract",)
-CACHE_LINE = 64
 
 
-class VectorType(types.Type):
+class _Lanes(types.Type):
+    def __init__(self, bitwidth: int) -> None:
+        self.bitwidth = bitwidth
+        super().__init__(f"{type(self).__name__}{bitwidth}")
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(SCALARS[self.bitwidth], LANES)
+
+
+class VectorType(_Lanes):
     """One value from each of LANES elements, held in registers."""
 
 
-class ViewType(types.Type):
+class ViewType(_Lanes):
     """A pointer to consecutive vectors."""
-
-
-vector_type = VectorType("vector")
-view_type = ViewType("view")
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
 @register_model(ViewType)
 class _ViewModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, VECTOR.as_pointer())
-
-
-def aligned_zeros(*shape: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    raw = np.zeros(size + CACHE_LINE // 8)
-    start = -raw.ctypes.data % CACHE_LINE // 8
-    return raw[start : start + size].reshape(shape)
+        super().__init__(manager, kind, kind.vector.as_pointer())
 
 
 def shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
@@ -64,52 +60,75 @@ def shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-def spread(builder: Any, value: Any) -> Any:
-    """Emit a vector with the scalar in every lane. A vector is left as it is."""
-    if value.type == VECTOR:
+def as_vector(builder: Any, value: Any, scalar: Any) -> Any:
+    """Emit a vector or a number as a vector of this scalar type."""
+    whole, wanted = isinstance(value.type, ir.VectorType), ir.VectorType(scalar, LANES)
+    if (value.type.element if whole else value.type) != scalar:
+        convert = builder.fpext if scalar == SCALARS[64] else builder.fptrunc
+        value = convert(value, wanted if whole else scalar)
+    if whole:
         return value
-    first = builder.insert_element(ir.Constant(VECTOR, None), value, INT32(0))
+    first = builder.insert_element(ir.Constant(wanted, None), value, INT32(0))
     return shuffle(builder, first, first, [0] * LANES)
 
 
 def load(builder: Any, view: Any, index: Any) -> Any:
-    return builder.load(builder.gep(view, [index]), align=8)
+    return builder.load(builder.gep(view, [index]), align=4)
 
 
 def store(builder: Any, view: Any, index: Any, value: Any) -> None:
-    builder.store(value, builder.gep(view, [index]), align=8)
+    value = as_vector(builder, value, view.type.pointee.element)
+    builder.store(value, builder.gep(view, [index]), align=4)
 
 
-def is_contiguous(kind: Any, dtype: Any) -> bool:
-    return isinstance(kind, types.Array) and kind.dtype == dtype and kind.layout == "C"
+def is_contiguous(kind: Any, *dtypes: Any) -> bool:
+    return isinstance(kind, types.Array) and kind.dtype in dtypes and kind.layout == "C"
 
 
 @intrinsic
 def vectors(_: Any, array: Any) -> Any:
     """View a lane array as a flat run of vectors."""
+    if not is_contiguous(array, types.float32, types.float64):
+        return None
+    view = ViewType(array.dtype.bitwidth)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
-        return builder.bitcast(data, VECTOR.as_pointer())
+        return builder.bitcast(data, view.vector.as_pointer())
 
-    return (view_type(array), emit) if is_contiguous(array, types.float64) else None
+    return view(array), emit
 
 
 @intrinsic
-def splat(_: Any, value: Any) -> Any:
-    """The vector with one number in every lane."""
-    return vector_type(types.float64), lambda context, builder, _, args: spread(builder, args[0])
+def splat(_: Any, value: Any, like: Any) -> Any:
+    """The vector with one number in every lane, in the precision of a view."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return as_vector(builder, args[0], SCALARS[like.bitwidth])
+
+    return VectorType(like.bitwidth)(types.float64, like), emit
 
 
-def _define(symbol: Any, result: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> None:
-    """Teach Numba one operation. Operands are types, or classes of types such as Integer."""
+@intrinsic
+def thrice(_: Any, value: Any) -> Any:
+    """The three vectors in which each entry of this one comes three times in a row."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        picks = [[(part * LANES + lane) // 3 for lane in range(LANES)] for part in range(3)]
+        parts = [shuffle(builder, args[0], args[0], pick) for pick in picks]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(value, 3)(value), emit
+
+
+def _define(
+    symbol: Any, operands: tuple[Any, ...], result: Callable[..., Any], emit: Callable[..., Any]
+) -> None:
+    """Teach Numba one operation on these classes of types. `result` gives its type from theirs."""
 
     def outcome(*given: Any) -> Any:
-        fits = (
-            isinstance(kind, wanted) if isinstance(wanted, type) else kind == wanted
-            for kind, wanted in zip(given, operands, strict=True)
-        )
-        return result if all(fits) else None
+        fits = all(isinstance(*pair) for pair in zip(given, operands, strict=True))
+        return result(*given) if fits else None
 
     # Numba reads the typer's arity from its signature.
     typers = (lambda a: outcome(a), lambda a, b: outcome(a, b), lambda a, b, c: outcome(a, b, c))
@@ -117,37 +136,36 @@ def _define(symbol: Any, result: Any, operands: tuple[Any, ...], emit: Callable[
     lower_builtin(symbol, *operands)(lambda context, builder, _, args: emit(builder, *args))
 
 
-def _define_arithmetic(instruction: str, *symbols: Any) -> None:
-    def emit(builder: Any, left: Any, right: Any) -> Any:
-        operation = getattr(builder, instruction)
-        return operation(spread(builder, left), spread(builder, right), flags=FUSED)
+def _widest(*kinds: Any) -> VectorType:
+    return VectorType(max(kind.bitwidth for kind in kinds if isinstance(kind, _Lanes)))
 
-    for symbol in symbols:
-        _define(symbol, vector_type, (vector_type, vector_type), emit)
-        _define(symbol, vector_type, (types.float64, vector_type), emit)
+
+def _define_arithmetic(symbol: Any, emit: Callable[..., Any]) -> None:
+    def emit_alike(builder: Any, *values: Any) -> Any:
+        scalars = [v.type.element for v in values if isinstance(v.type, ir.VectorType)]
+        scalar = SCALARS[64] if SCALARS[64] in scalars else SCALARS[32]
+        return emit(builder, *(as_vector(builder, value, scalar) for value in values))
+
+    for operands in (VectorType, VectorType), (types.Float, VectorType), (VectorType, types.Float):
+        _define(symbol, operands, _widest, emit_alike)
 
 
 def _absolute(builder: Any, value: Any) -> Any:
-    kind = ir.FunctionType(VECTOR, [VECTOR])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f64")
-    return builder.call(function, [value])
+    name = f"llvm.fabs.v{LANES}{value.type.element.intrinsic_name}"
+    kind = ir.FunctionType(value.type, [value.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
 
 
-def _above(builder: Any, left: Any, right: Any) -> Any:
-    return builder.uitofp(builder.fcmp_ordered(">", left, spread(builder, right)), VECTOR)
-
-
-def _larger(builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
-
-
-_define_arithmetic("fadd", operator.add, operator.iadd)
-_define_arithmetic("fsub", operator.sub)
-_define_arithmetic("fmul", operator.mul)
-_define_arithmetic("fdiv", operator.truediv)
-_define(abs, vector_type, (vector_type,), _absolute)
-_define(max, vector_type, (vector_type, vector_type), _larger)
-_define(operator.gt, vector_type, (vector_type, types.float64), _above)  # gives 1 or 0
-_define(operator.getitem, vector_type, (view_type, types.Integer), load)
-_define(operator.setitem, types.none, (view_type, types.Integer, vector_type), store)
-_define(operator.add, view_type, (view_type, types.Integer), lambda b, view, n: b.gep(view, [n]))
+_define_arithmetic(operator.add, lambda b, x, y: b.fadd(x, y, flags=FUSED))
+_define_arithmetic(operator.iadd, lambda b, x, y: b.fadd(x, y, flags=FUSED))
+_define_arithmetic(operator.sub, lambda b, x, y: b.fsub(x, y, flags=FUSED))
+_define_arithmetic(operator.mul, lambda b, x, y: b.fmul(x, y, flags=FUSED))
+_define_arithmetic(operator.truediv, lambda b, x, y: b.fdiv(x, y, flags=FUSED))
+_define_arithmetic(operator.gt, lambda b, x, y: b.uitofp(b.fcmp_ordered(">", x, y), x.type))  # 1, 0
+_define_arithmetic(max, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+_define(abs, (VectorType,), _widest, _absolute)
+_define(operator.getitem, (ViewType, types.Integer), _widest, load)
+_define(operator.setitem, (ViewType, types.Integer, VectorType), lambda *_: types.none, store)
+_define(
+    operator.add, (ViewType, types.Integer), lambda view, _: view, lambda b, v, n: b.gep(v, [n])
+)

@@ -6,6 +6,7 @@ from parsem.kernels.contraction import Matrix, contract
 from parsem.kernels.divergence import to_cartesian, to_fluxes
 from parsem.kernels.indexed import gather3
 from parsem.kernels.lanes import splat, vectors
+from parsem.kernels.memory import AHEAD, prefetch, prefetch3
 from parsem.kernels.workspace import padded
 
 
@@ -41,7 +42,7 @@ def measure_elements(
             u[p], u[slot + p], u[2 * slot + p] = gather3(velocity, nodes, first + p)
         for d in range(3):
             contract(derivative, u + d * slot, dt + d * slot, 1, plane)
-        curl_squared = rate = sheared = splat(0.0)
+        curl_squared = rate = sheared = splat(0.0, u)
         for k in range(n):
             for d in range(3):
                 contract(derivative, u + (d * slot + k * plane), dr + d * flat, n, 1)
@@ -52,17 +53,22 @@ def measure_elements(
                     p = k * plane + q
                     c = vectors(cofactors) + 9 * (first + p)
                     inverse = vectors(inverse_jacobian)[first + p]
+                    prefetch(c + 9 * AHEAD, 9)
+                    prefetch(vectors(inverse_jacobian) + (first + p + AHEAD), 1)
+                    prefetch3(velocity, nodes, first + p + cube)
                     xx, xy, xz = to_cartesian(c, dr[q], ds[q], dt[p])
                     yx, yy, yz = to_cartesian(c, dr[flat + q], ds[flat + q], dt[slot + p])
                     q, top = q + 2 * flat, p + 2 * slot
                     zx, zy, zz = to_cartesian(c, dr[q], ds[q], dt[top])
-                    x, y, z = zy - yz, xz - zx, yx - xy
-                    weight = weights[i] * weights[j] * weights[k]
-                    curl_squared += weight * inverse * (x * x + y * y + z * z)
-                    x, y, z = zy + yz, xz + zx, yx + xy
+                    # Spare lanes have no volume, and no inverse either.
+                    volume = weights[i] * weights[j] * weights[k] * (inverse > 0.0)
+                    volume = volume / max(inverse, 1e-37)
+                    x, y, z = inverse * (zy - yz), inverse * (xz - zx), inverse * (yx - xy)
+                    curl_squared += volume * (x * x + y * y + z * z)
+                    x, y, z = inverse * (zy + yz), inverse * (xz + zx), inverse * (yx + xy)
+                    xx, yy, zz = inverse * xx, inverse * yy, inverse * zz
                     shear = x * x + y * y + z * z + 2.0 * (xx * xx + yy * yy + zz * zz)
-                    high = inverse * inverse * shear > shear_limit * shear_limit
-                    sheared += weight * high / max(inverse, splat(1e-300))  # spare lanes have none
+                    sheared += volume * (shear > shear_limit * shear_limit)
                     r, s, t = to_fluxes(c, u[p], u[slot + p], u[top])
                     crossing = (1 / spacing[i]) * abs(r) + (1 / spacing[j]) * abs(s)
                     rate = max(rate, inverse * (crossing + (1 / spacing[k]) * abs(t)))

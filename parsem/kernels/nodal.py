@@ -1,16 +1,25 @@
-"""Passes over fields shaped (node, 3), where NumPy's broadcasting is several times slower."""
+"""Passes over fields shaped (node, 3), where NumPy's broadcasting is several times slower.
+
+Those of every step take LANES nodes at a time, and then the few that are left.
+"""
 
 from parsem.arrays import Floats, Integers
-from parsem.kernels.compilation import kernel
+from parsem.kernels.compilation import kernel, summing_kernel
+from parsem.kernels.lanes import splat, thrice, vectors
+from parsem.kernels.processor import LANES
 
 
 @kernel
 def scale_nodes(factor: float, weights: Floats, field: Floats, out: Floats) -> None:
     """out = factor weights field, with one weight a node. `out` may be `field`."""
-    for node in range(len(weights)):
-        weight = factor * weights[node]
-        for c in range(3):
-            out[node, c] = weight * field[node, c]
+    whole, given, result = len(weights) // LANES, vectors(field), vectors(out)
+    for run in range(whole):
+        a, b, c = thrice(factor * vectors(weights)[run])
+        i = 3 * run
+        result[i], result[i + 1], result[i + 2] = a * given[i], b * given[i + 1], c * given[i + 2]
+    for node in range(whole * LANES, len(weights)):
+        for axis in range(3):
+            out[node, axis] = factor * weights[node] * field[node, axis]
 
 
 @kernel
@@ -22,13 +31,65 @@ def add_scaled_nodes(factor: float, weights: Floats, field: Floats, out: Floats)
             out[node, c] += weight * field[node, c]
 
 
-@kernel
+@summing_kernel
 def weighted_square(weights: Floats, field: Floats) -> float:
     """Σ weights |field|²."""
+    total, values = 0.0, field.ravel()
+    for node in range(len(weights)):
+        x, y, z = values[3 * node], values[3 * node + 1], values[3 * node + 2]
+        total += weights[node] * (x * x + y * y + z * z)
+    return total
+
+
+@summing_kernel
+def weighted_distance(weights: Floats, first: Floats, second: Floats) -> float:
+    """Σ weights |first − second|²."""
     total = 0.0
     for node in range(len(weights)):
-        total += weights[node] * (field[node, 0] ** 2 + field[node, 1] ** 2 + field[node, 2] ** 2)
+        for c in range(3):
+            total += weights[node] * (first[node, c] - second[node, c]) ** 2
     return total
+
+
+@kernel
+def extrapolate_with_load(
+    velocities: Floats,
+    velocity_slots: Integers,
+    on_guess: Floats,
+    on_load: Floats,
+    mass: Floats,
+    forces: Floats,
+    force_slots: Integers,
+    on_forces: Floats,
+    guess: Floats,
+    load: Floats,
+) -> None:
+    """guess = Σ on_guess velocities, and load = mass Σ on_load velocities + Σ on_forces forces.
+
+    The slots say which entry of the first axis each weight is for. `guess` may be one of them.
+    """
+    whole, zero = len(mass) // LANES, splat(0.0, vectors(load))
+    for run in range(whole):
+        masses = thrice(vectors(mass)[run])
+        for part in range(3):
+            i, value, rate = 3 * run + part, zero, zero
+            for age in range(len(on_guess)):
+                earlier = vectors(velocities[velocity_slots[age]])[i]
+                value += on_guess[age] * earlier
+                rate += on_load[age] * earlier
+            total = masses[part] * rate
+            for age in range(len(on_forces)):
+                total += splat(on_forces[age], vectors(load)) * vectors(forces[force_slots[age]])[i]
+            vectors(guess)[i], vectors(load)[i] = value, total
+    for node in range(whole * LANES, len(mass)):
+        for axis in range(3):
+            last_value = last_load = 0.0
+            for age in range(len(on_guess)):
+                last_value += on_guess[age] * velocities[velocity_slots[age], node, axis]
+                last_load += mass[node] * on_load[age] * velocities[velocity_slots[age], node, axis]
+            for age in range(len(on_forces)):
+                last_load += on_forces[age] * forces[force_slots[age], node, axis]
+            guess[node, axis], load[node, axis] = last_value, last_load
 
 
 @kernel

@@ -5,6 +5,7 @@ from parsem.kernels.compilation import kernel
 from parsem.kernels.contraction import Matrix, contract, contract_add
 from parsem.kernels.indexed import gather3, scatter_add3
 from parsem.kernels.lanes import vectors
+from parsem.kernels.memory import AHEAD, prefetch, prefetch3
 from parsem.kernels.workspace import padded
 
 
@@ -26,33 +27,36 @@ def add_stiffness(
     """
     n = derivative.rows
     plane, cube = n * n, n * n * n
-    slot = padded(cube)
     values = vectors(work)
-    along_t = values + 3 * slot
-    along_r = along_t + 3 * slot
-    along_s = along_r + padded(plane)
+    along_t = values + padded(3 * cube)
+    along_s = along_t + padded(3 * cube)
+    along_r = along_s + padded(3 * plane)
     for batch in range(len(nodes)):
         first = batch * cube
         for p in range(cube):
-            values[p], values[slot + p], values[2 * slot + p] = gather3(field, nodes, first + p)
-        for c in range(3):
-            contract(derivative, values + c * slot, along_t + c * slot, 1, plane)
+            values[3 * p], values[3 * p + 1], values[3 * p + 2] = gather3(field, nodes, first + p)
+        contract(derivative, values, along_t, 1, 3 * plane)
         for k in range(n):
-            for c in range(3):
-                u, flux_t = values + (c * slot + k * plane), along_t + (c * slot + k * plane)
-                contract(derivative, u, along_r, n, 1)
-                contract(derivative, u, along_s, 1, n)
-                for p in range(plane):
-                    g = vectors(metric) + 6 * (first + k * plane + p)
-                    r, s, t = along_r[p], along_s[p], flux_t[p]
+            u, flux_t = values + 3 * k * plane, along_t + 3 * k * plane
+            contract(derivative, u, along_s, 1, 3 * n)
+            for j in range(n):
+                contract(derivative, u + 3 * j * n, along_r, 1, 3)
+                for i in range(n):
+                    p = j * n + i
+                    point = first + k * plane + p
+                    g = vectors(metric) + 6 * point
+                    prefetch(g + 6 * AHEAD, 6)
+                    prefetch3(out, nodes, point)
+                    prefetch3(field, nodes, point + cube)
                     rr, rs, rt, ss, st, tt = g[0], g[1], g[2], g[3], g[4], g[5]
-                    along_r[p] = rr * r + rs * s + rt * t
-                    along_s[p] = rs * r + ss * s + st * t
-                    flux_t[p] = rt * r + st * s + tt * t
-                contract(transposed, along_r, u, n, 1)
-                contract_add(transposed, along_s, u, 1, n)
-        for c in range(3):
-            contract_add(transposed, along_t + c * slot, values + c * slot, 1, plane)
+                    for c in range(3):
+                        r, s, t = along_r[3 * i + c], along_s[3 * p + c], flux_t[3 * p + c]
+                        along_r[3 * i + c] = rr * r + rs * s + rt * t
+                        along_s[3 * p + c] = rs * r + ss * s + st * t
+                        flux_t[3 * p + c] = rt * r + st * s + tt * t
+                contract(transposed, along_r, u + 3 * j * n, 1, 3)
+            contract_add(transposed, along_s, u, 1, 3 * n)
+        contract_add(transposed, along_t, values, 1, 3 * plane)
         for p in range(cube):
-            x, y, z = values[p], values[slot + p], values[2 * slot + p]
+            x, y, z = values[3 * p], values[3 * p + 1], values[3 * p + 2]
             scatter_add3(out, nodes, first + p, scale * x, scale * y, scale * z)

@@ -1,9 +1,10 @@
-"""Scratch memory for the element kernels."""
+"""Scratch memory for the element kernels. Its precision is the one that they compute in."""
 
 from numba.extending import register_jitable
 
 from parsem.arrays import Floats
-from parsem.kernels.lanes import LANES, aligned_zeros
+from parsem.kernels.memory import aligned_zeros
+from parsem.kernels.processor import LANES
 
 SLOTS = 20
 

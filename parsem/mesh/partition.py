@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from parsem.arrays import Integers
@@ -29,17 +28,25 @@ class MeshPart:
     """That of the whole mesh."""
 
 
-def assign_ranks(graph: sparse.csr_matrix, order: Integers, count: int) -> Integers:
-    """A rank for each element, such that no rank is left without one."""
-    ranks = np.zeros(len(order), dtype=np.int64)
-    if count > 1 and graph.nnz:
-        import pymetis
+class Partitioner:
+    def __init__(self, mesh: HexMesh) -> None:
+        self.entities = number_entities(mesh.corners)
+        self._graph = element_graph(self.entities.reshape(-1, 27)[:, [12, 14, 10, 16, 4, 22]])
+        self.order = reverse_cuthill_mckee(self._graph, symmetric_mode=True).astype(np.int64)
+        """In this order, neighbours in the mesh are neighbours in memory."""
 
-        adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-        ranks = np.asarray(pymetis.part_graph(count, adjacency).vertex_part, dtype=np.int64)
-    if not np.bincount(ranks, minlength=count).all():  # METIS does this with very few elements
-        ranks[order] = np.arange(len(order)) * count // len(order)
-    return ranks
+    def ranks(self, count: int) -> Integers:
+        """A rank for each element, such that no rank is left without one."""
+        graph, order = self._graph, self.order
+        ranks = np.zeros(len(order), dtype=np.int64)
+        if count > 1 and graph.nnz:
+            import pymetis
+
+            adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+            ranks = np.asarray(pymetis.part_graph(count, adjacency).vertex_part, dtype=np.int64)
+        if not np.bincount(ranks, minlength=count).all():  # METIS does this with very few elements
+            ranks[order] = np.arange(len(order)) * count // len(order)
+        return ranks
 
 
 def check_rank_count(mesh: HexMesh, count: int) -> None:
@@ -51,12 +58,8 @@ def check_rank_count(mesh: HexMesh, count: int) -> None:
 
 def split(mesh: HexMesh, count: int) -> Iterator[MeshPart]:
     """The parts for ranks 0 to count - 1, made one at a time."""
-    entities = number_entities(mesh.corners)
-    faces = entities.reshape(-1, 27)[:, [12, 14, 10, 16, 4, 22]]
-    graph = element_graph(faces)
-    # Neighbours in the mesh become neighbours in memory.
-    order = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.int64)
-    ranks = assign_ranks(graph, order, count)
+    partitioner = Partitioner(mesh)
+    entities, order, ranks = partitioner.entities, partitioner.order, partitioner.ranks(count)
     owners = np.full(entities.max() + 1, count)
     np.minimum.at(owners, entities.ravel(), np.repeat(ranks, 27))
     by_rank = order[np.argsort(ranks[order], kind="stable")]

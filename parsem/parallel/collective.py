@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from parsem.arrays import Floats
 from parsem.errors import InputError, SolutionError
+from parsem.meter import traffic
 
 Comm: TypeAlias = MPI.Intracomm
 T = TypeVar("T")
@@ -51,6 +52,7 @@ def deal(comm: Comm, items: Callable[[], Iterable[T]]) -> T:
 
 def _reduce(comm: Comm, values: ArrayLike, operation: Any) -> Floats:
     result = np.array(values, dtype=float)
+    traffic["reductions"] += 1
     comm.Allreduce(MPI.IN_PLACE, result, operation)
     return result
 

@@ -33,8 +33,8 @@ class Slabs:
         self._places = np.concatenate(arrivals) - bounds[comm.rank]
 
     def _trade(self, rows: Floats, sent: Integers, received: Integers) -> Floats:
-        result = np.empty((received.sum(), *rows.shape[1:]))
-        row = MPI.DOUBLE.Create_contiguous(int(np.prod(rows.shape[1:]))).Commit()
+        result = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
+        row = MPI.BYTE.Create_contiguous(rows.itemsize * int(np.prod(rows.shape[1:]))).Commit()
         self.comm.Alltoallv([np.ascontiguousarray(rows), sent, row], [result, received, row])
         row.Free()
         return result
@@ -65,7 +65,7 @@ class ElementWriter:
         self._file = h5py.File(path, "w", **parallel)
 
     def write_elements(self, name: str, rows: Floats) -> None:
-        dataset = self._file.create_dataset(name, (self._slabs.count, *rows.shape[1:]), "<f8")
+        dataset = self._file.create_dataset(name, (self._slabs.count, *rows.shape[1:]), rows.dtype)
         dataset[self._slabs.mine] = self._slabs.to_slab(rows)
 
     def write_nodes(self, name: str, keys: Integers, rows: Floats) -> None:

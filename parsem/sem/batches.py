@@ -1,31 +1,28 @@
 """Between element arrays (element, k, j, i, ...) and the lane arrays that the kernels use."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from parsem.arrays import Floats, Integers
-from parsem.kernels.lanes import LANES, aligned_zeros
+from parsem.arrays import Floats, Integers, Precision
+from parsem.kernels.memory import aligned_zeros
+from parsem.kernels.processor import LANES
 
 POINTS_AT_ONCE = 20_000
 
 
-def lane_zeros(elements: int, *shape: int) -> Floats:
+def lane_zeros(elements: int, *shape: int, precision: Precision = np.float64) -> Floats:
     """(batch, *shape, lane). Lanes beyond the last element stay zero, and so contribute nothing."""
-    return aligned_zeros(-(-elements // LANES), *shape, LANES)
+    return aligned_zeros(-(-elements // LANES), *shape, LANES, precision=precision)
 
 
-def put(lanes: Any, start: int, values: Any) -> None:
-    """Store the values of the elements from `start` on."""
-    numbers = start + np.arange(len(values))
-    lanes[numbers // LANES, ..., numbers % LANES] = values.reshape(-1, *lanes.shape[1:-1])
-
-
-def to_lanes(values: Floats) -> Floats:
+def to_lanes(values: Floats, precision: Precision = np.float64) -> Floats:
     """(element, ...) to (batch, ..., lane)."""
-    lanes = lane_zeros(*values.shape)
-    put(lanes, 0, values)
+    lanes = lane_zeros(*values.shape, precision=precision)
+    batches, places = np.divmod(np.arange(len(values)), LANES)
+    lanes[batches, ..., places] = values
     return lanes
 
 
@@ -34,14 +31,14 @@ def from_lanes(lanes: Any, elements: int) -> Any:
     return np.moveaxis(lanes, -1, 1).reshape(-1, *lanes.shape[1:-1])[:elements]
 
 
-def clear_spare_lanes(lanes: Floats, elements: int) -> None:
-    if used := elements % LANES:
-        lanes.reshape(elements // LANES + 1, -1, LANES)[-1, :, used:] = 0
+def of_elements(lanes: Floats, elements: Integers) -> Floats:
+    """(batch, ..., lane) to (element, ...) for the chosen elements."""
+    return lanes[elements // LANES, ..., elements % LANES]
 
 
 def numbers_to_lanes(numbers: Integers) -> Integers:
     """(element, ...) to (batch, point, lane). Spare lanes repeat the last element."""
-    flat = numbers.reshape(len(numbers), -1)
+    flat = numbers.reshape(len(numbers), math.prod(numbers.shape[1:]))
     padded = np.pad(flat, ((0, -len(flat) % LANES), (0, 0)), mode="edge")
     return np.ascontiguousarray(padded.reshape(-1, LANES, flat.shape[1]).swapaxes(1, 2))
 

@@ -75,3 +75,8 @@ class Constraints:
     def apply(self, field: Floats) -> None:
         """In place, on a velocity or a load."""
         project_nodes(self._fixed, self._sliding, self._projectors, field)
+
+    def slide(self, field: Floats) -> None:
+        """As `apply`, for a field that is already zero on the held nodes."""
+        if len(self._sliding):
+            project_nodes(self._fixed[:0], self._sliding, self._projectors, field)

@@ -1,54 +1,83 @@
-"""The Laplacian of trilinear elements on the sub-mesh between an element's Lobatto nodes.
+"""A sparse matrix that is spectrally close to E = D M⁻¹ Dᵀ.
 
-With quadrature at the corners it is spectrally close to the high-order Laplacian, but sparse.
+It is the finite-volume Laplacian whose cells are the pressure's Gauss points. Each is joined to
+its six neighbours, across the faces of elements too. Unlike a continuous coarse space it has the
+jumps between elements, which carry little energy along thin cells such as those at a wall.
 """
 
-from itertools import product
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
-from parsem.arrays import Floats, Integers
-from parsem.polynomials import adjugate_rows, determinant
-from parsem.sem.batches import chunks
+from parsem.arrays import Floats
+from parsem.mesh.hexmesh import INTERIOR, face_of
+from parsem.polynomials import along_all, cube_weights, gauss, interpolation, lobatto
+from parsem.sem.batches import from_lanes, lane_places
+from parsem.sem.blocks import METRIC_DIAGONAL
+from parsem.sem.space import Space
 
-OFFSETS = [offset for offset in product((-1, 0, 1), repeat=3) if 0 in offset]
-# A corner and its three neighbours give the differences along the corner's edges.
-DIFFERENCES = np.hstack([-np.ones((3, 1)), np.eye(3)])
+
+def _resistances(space: Space, direction: int) -> Floats:
+    """(element, k, j, i) at the Gauss points, per unit of reference length along the direction."""
+    n = space.order + 1
+    (nodes, weights), (points, cells) = lobatto(n), gauss(n - 2)
+    metric = from_lanes(
+        space.geometry.metric[:, :, METRIC_DIAGONAL[direction]], space.element_count
+    )
+    # Interpolated as a logarithm, so that it stays positive in the worst element.
+    logarithms = np.log(metric.reshape(-1, n, n, n) / cube_weights(weights))
+    areas = cube_weights(cells) / cells.reshape(-1, *[1] * direction)
+    return np.exp(-along_all(interpolation(nodes, points), logarithms)) / areas
 
 
-def _stencils(coordinates: Floats) -> Floats:
-    """(offset, element, k, j, i) the coupling of each node to its neighbour at each offset."""
-    cells = coordinates.shape[1] - 1
-    stencils = np.zeros((len(OFFSETS), *coordinates.shape[:4]))
-    for corner in product((0, 1), repeat=3):
-        star = np.array([corner, *(np.array(corner) ^ np.eye(3, dtype=int))])
-        blocks = [(slice(None), *(slice(p, p + cells) for p in point)) for point in star]
-        edges = np.stack([coordinates[b] - coordinates[blocks[0]] for b in blocks[1:]], axis=-2)
-        gradients = DIFFERENCES.T @ adjugate_rows(edges)
-        local = (
-            gradients @ gradients.swapaxes(-1, -2) / abs(8 * determinant(edges))[..., None, None]
+def low_order_laplacian(space: Space, openings: Sequence[str]) -> sparse.csr_matrix:
+    """This rank's rows, with the columns of all ranks' pressures end to end. Collective.
+
+    It is zero on the openings. Without any, the first point is tied down instead.
+    """
+    m, size, mesh = space.order - 1, space.pressure_size, space.part.mesh
+    offset, width = space.comm.scan(size) - size, space.comm.allreduce(size)
+    numbers = offset + lane_places(np.arange(len(mesh)), m**3).reshape(-1, m, m, m)
+    gaps = np.diff([-1, *gauss(m)[0], 1])
+    columns = np.repeat(numbers[..., None], 7, axis=-1)
+    """The neighbour beyond each of the point's six faces, and the point itself."""
+    conductances = np.zeros(columns.shape)
+
+    # The inner velocity nodes of a face match its Gauss points, so two elements meet through them.
+    meeting, sides = np.zeros((space.numbering.size, 2)), []
+    for direction in range(3):
+        resistances = _resistances(space, direction)
+        for face in 2 * direction, 2 * direction + 1:
+            nodes = face_of(space.numbering.nodes, face)[:, 1:-1, 1:-1]
+            own = np.stack([face_of(numbers, face), gaps[0] * face_of(resistances, face)], axis=-1)
+            np.add.at(meeting, nodes, own)
+            sides.append((nodes, own[..., 0]))
+        lines, places, others, links = (
+            np.moveaxis(array, 3 - direction, -1)
+            for array in (resistances, numbers, columns, conductances)
         )
-        for a, b in product(range(4), repeat=2):
-            stencils[OFFSETS.index(tuple(star[b] - star[a]))][blocks[a]] += local[..., a, b]
-    return stencils
+        inside = 2 / (gaps[1:-1] * (lines[..., 1:] + lines[..., :-1]))
+        low, high = (..., 2 * direction, slice(1, None)), (..., 2 * direction + 1, slice(None, -1))
+        others[low], others[high] = places[..., :-1], places[..., 1:]
+        links[low] = links[high] = inside
+    space.exchange.assemble(meeting)
+    for face, (nodes, own) in enumerate(sides):
+        labels = mesh.labels[:, face, None, None]
+        both, resistance = meeting[nodes, 0], meeting[nodes, 1]
+        passable = np.isin(labels, [INTERIOR, *map(mesh.names.index, openings)])
+        face_of(columns, face)[..., face] = np.where(labels == INTERIOR, both - own, own)
+        face_of(conductances, face)[..., face] = passable / resistance
 
-
-def low_order_laplacian(coordinates: Floats, nodes: Integers, size: int) -> sparse.csr_matrix:
-    """Summed over the elements of coordinates (element, k, j, i, 3) and their node numbers."""
-    n = nodes.shape[1]
-    pieces = []
-    for run in chunks(len(nodes), n**3):
-        stencils = _stencils(coordinates[run])
-        padded = np.pad(nodes[run], [(0, 0)] + [(1, 1)] * 3)
-        columns = np.stack(
-            [
-                padded[(slice(None), *(slice(1 + o, 1 + o + n) for o in offset))]
-                for offset in OFFSETS
-            ]
-        )
-        present = stencils != 0
-        rows = np.broadcast_to(nodes[run], stencils.shape)
-        pieces.append((stencils[present], rows[present], columns[present]))
-    values, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
-    return sparse.csr_matrix((values, (rows, columns)), shape=(size, size))
+    values = -conductances * (columns != numbers[..., None])
+    values[..., 6] = conductances.sum(axis=-1)
+    if not openings and space.comm.rank == 0:
+        values[0, 0, 0, 0, 6] += 1 / resistances[0, 0, 0, 0]
+    # The places that no element fills keep a 1 on the diagonal.
+    all_columns, all_values = np.repeat(offset + np.arange(size), 7), np.tile(np.eye(7)[6], size)
+    all_columns.reshape(-1, 7)[numbers - offset] = columns
+    all_values.reshape(-1, 7)[numbers - offset] = values
+    starts = np.arange(0, 7 * size + 1, 7)
+    matrix = sparse.csr_matrix((all_values, all_columns, starts), (size, width))
+    matrix.sum_duplicates()
+    return matrix

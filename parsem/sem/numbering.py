@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from parsem.arrays import Floats, Integers
+from parsem.kernels.metrics import add_to_nodes
 from parsem.mesh.partition import MeshPart
 from parsem.mesh.topology import entity_corners
 from parsem.parallel.collective import Comm
@@ -68,9 +69,11 @@ class Numbering:
         )
         """(element, k, j, i)"""
 
-    def add_up(self, values: Floats) -> Floats:
-        """The sum at each node of this rank's element values (element, k, j, i)."""
-        return np.bincount(self.nodes.ravel(), values.ravel(), self.size).astype(float)
+    def add_up(self, lanes: Floats) -> Floats:
+        """The sum at each node of this rank's values in a lane array (batch, point, lane)."""
+        sums = np.zeros(self.size, lanes.dtype)
+        add_to_nodes(self.lanes, lanes, sums)
+        return sums
 
     def from_elements(self, values: Floats) -> Floats:
         """The nodal field of a continuous element array. Collective."""

@@ -3,12 +3,24 @@
 A section is small, so each rank that touches one holds all of it and can solve on it alone.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from parsem.arrays import Flags, Floats, Integers
+from parsem.kernels.surface import add_surface_stiffness
 from parsem.polynomials import differentiation, lobatto
+from parsem.sem.batches import numbers_to_lanes, to_lanes
 from parsem.sem.surface import Surface
+
+
+def surface_tangents(coordinates: Floats) -> Floats:
+    """For faces (face, a, b, 3), the derivatives along a and b, as (face, a, b, 2, 3)."""
+    derivative = differentiation(lobatto(coordinates.shape[1])[0])
+    relative = coordinates - coordinates[:, :1, :1]
+    forms = "am,fmbc->fabc", "bm,famc->fabc"
+    return np.stack([np.einsum(form, derivative, relative) for form in forms], axis=-2)
 
 
 def surface_gradient(
@@ -18,11 +30,7 @@ def surface_gradient(
     surface, flattened from (face, a, b, 3), and the area that each point stands for."""
     n = nodes.shape[1]
     points, weights = lobatto(n)
-    derivative = differentiation(points)
-    relative = coordinates - coordinates[:, :1, :1]
-    edges = np.stack(
-        [np.einsum(form, derivative, relative) for form in ("am,fmbc->fabc", "bm,famc->fabc")], -2
-    )
+    derivative, edges = differentiation(points), surface_tangents(coordinates)
     gram = edges @ edges.swapaxes(-1, -2)
     duals = np.linalg.solve(gram, edges)[..., None]
     values = (
@@ -63,6 +71,12 @@ class Section:
         self.gradient = gradient[:, : self.size].tocsr()
         self._numbers = numbers.ravel()
         self.mass = self.add_up(self.point_areas)
+        self._space, edges = space, surface_tangents(coordinates)
+        inverse = np.linalg.inv(edges @ edges.swapaxes(-1, -2)).reshape(-1, 4)
+        self._metric, self._lanes = (
+            inverse[:, [3, 1, 0]],
+            numbers_to_lanes(numbers.astype(np.int32)),
+        )
 
         outwards = np.zeros((self.size + 1, 3))
         np.add.at(outwards, numbers, vector_areas)
@@ -80,6 +94,19 @@ class Section:
     def add_up(self, values: Floats) -> Floats:
         """From the points of the faces to the unknowns."""
         return np.bincount(self._numbers, values, self.size + 1)[:-1].astype(float)
+
+    def laplacian(self, weights: Floats) -> Callable[[Floats], Floats]:
+        """The product with Gᵀ diag(weights) G, for the gradient G and one weight a point."""
+        faces = (weights[:, None] * self._metric).reshape(-1, self._lanes.shape[1], 3)
+        operands = *self._space.derivative, self._lanes, to_lanes(faces)
+
+        def multiply(profile: Floats) -> Floats:
+            padded, result = np.zeros((2, self.size + 1))  # the last stands for the held nodes
+            padded[:-1] = profile
+            add_surface_stiffness(*operands, padded, result, self._space.work(result))
+            return result[:-1]
+
+        return multiply
 
     def inward_part(self, vectors: Floats) -> Floats:
         """From vectors at `points`."""

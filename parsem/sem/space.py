@@ -4,23 +4,26 @@ A *velocity* is an array (node, 3), continuous, on Lobatto nodes of order N. A *
 same shape but holds integrals against the basis, over this rank's elements only until it is
 assembled. A *pressure* is a flat array of discontinuous polynomials of order N - 2 on Gauss
 points, whose layout is private to this package.
+
+An operator computes in the precision of the array that takes its result.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from parsem.arrays import Floats
+from parsem.arrays import Floats, Precision
 from parsem.kernels.contraction import Matrix
 from parsem.kernels.convection import add_convection
 from parsem.kernels.divergence import add_divergence_transpose, divergence
-from parsem.kernels.lanes import aligned_zeros
 from parsem.kernels.measures import measure_elements
-from parsem.kernels.nodal import weighted_square
+from parsem.kernels.memory import aligned_zeros
+from parsem.kernels.nodal import weighted_distance, weighted_square
 from parsem.kernels.stiffness import add_stiffness
 from parsem.kernels.workspace import workspace
 from parsem.mesh.partition import MeshPart
-from parsem.parallel.collective import Comm, shared_errors, total
+from parsem.parallel.collective import Comm, largest, shared_errors, total
 from parsem.polynomials import (
     along_all,
     cube_weights,
@@ -34,12 +37,26 @@ from parsem.sem.batches import from_lanes, lane_zeros, to_lanes
 from parsem.sem.geometry import Geometry
 from parsem.sem.numbering import Numbering
 
+SINGLE_TOLERANCE, SINGLE_DECADES = 5e-7, 7
+
 
 def divergence_matrices(order: int) -> tuple[Floats, Floats]:
     """∫ q v and ∫ q v′ for the 1-D pressure basis q and velocity basis v. Both are exact."""
     nodes, weights = lobatto(order + 1)
     mass = interpolation(gauss(order - 1)[0], nodes).T * weights
     return mass, mass @ differentiation(nodes)
+
+
+def fine_count(order: int) -> int:
+    """The Gauss points that integrate the three factors of convection exactly."""
+    return 3 * order // 2 + 1
+
+
+def _working_precision(comm: Comm, part: MeshPart, tolerance: float) -> Precision:
+    """Single where its rounding is below the tolerance, and the elements' volumes fit its range."""
+    sizes = np.ptp(part.mesh.geometry, axis=(1, 2, 3)).max(axis=1)
+    fits = largest(comm, abs(np.log10(sizes)).max()) < SINGLE_DECADES
+    return np.float32 if tolerance >= SINGLE_TOLERANCE and fits else np.float64
 
 
 class Measures(NamedTuple):
@@ -56,8 +73,11 @@ class Measures(NamedTuple):
 class Space:
     """Making one is collective. The operators are local: they do not exchange."""
 
-    def __init__(self, comm: Comm, part: MeshPart, order: int) -> None:
+    def __init__(self, comm: Comm, part: MeshPart, order: int, tolerance: float = 0.0) -> None:
+        """`tolerance` is the relative error in the velocity that a step may make."""
         self.comm, self.part, self.order = comm, part, order
+        self.precision = _working_precision(comm, part, tolerance)
+        """That of the metric terms, the convection, and the solvers' search for a correction."""
         self.element_count = len(part.mesh)
         self.numbering = Numbering(comm, part, order)
         self.exchange = self.numbering.exchange
@@ -65,31 +85,38 @@ class Space:
         nodes, self._weights = lobatto(order + 1)
         self._spacing = np.gradient(nodes)
         derivative = differentiation(nodes)
-        fine_points, fine_weights = gauss(3 * (order + 1) // 2)
+        fine_points, fine_weights = gauss(fine_count(order))
         refine = interpolation(nodes, fine_points)
         mass, slope = divergence_matrices(order)
         self.derivative = Matrix(derivative), Matrix(derivative.T)
         self._divergence = Matrix(mass), Matrix(slope)
         self._gradient = Matrix(mass.T), Matrix(slope.T)
         self._fine = Matrix(refine), Matrix(refine @ derivative), Matrix(refine.T * fine_weights)
-        self.work = workspace(len(fine_points))
-        self._measures = lane_zeros(self.element_count, 3)
+        work = workspace(len(fine_points))
+        self._work = {8: work, 4: work.view(np.float32)}
+        self.geometry = Geometry(self.numbering, self.precision)
+        self._measures = lane_zeros(self.element_count, 3, precision=self.precision)
         self.pressure_size = lane_zeros(self.element_count, (order - 1) ** 3).size
         self.move_to(self.numbering.from_elements(resample(part.mesh.geometry, order)))
 
     def move_to(self, points: Floats) -> None:
         """Compute the geometry for nodes at these places (node, 3). Collective."""
         with shared_errors(self.comm):
-            self.geometry = Geometry(self.numbering, points)
-        self.points, self.partial_mass = points, self.geometry.partial_mass
+            self.geometry.update(points)
+        self.points, self.partial_mass = points, self.numbering.add_up(self.geometry.mass)
+        """The mass of each node from this rank's elements alone."""
         self.mass = self.exchange.assemble(self.partial_mass.copy())
         self.volume = float(total(self.comm, self.partial_mass.sum()))
 
-    def zero_velocity(self) -> Floats:
-        return aligned_zeros(self.numbering.size, 3)
+    def work(self, result: Floats) -> Floats:
+        """The scratch memory for a kernel that is to compute in the precision of this array."""
+        return self._work[result.itemsize]
 
-    def zero_pressure(self) -> Floats:
-        return aligned_zeros(self.pressure_size)
+    def zero_velocity(self, precision: Precision = np.float64) -> Floats:
+        return aligned_zeros(self.numbering.size, 3, precision=precision)
+
+    def zero_pressure(self, precision: Precision = np.float64) -> Floats:
+        return aligned_zeros(self.pressure_size, precision=precision)
 
     def pressure_from_elements(self, values: Floats) -> Floats:
         return to_lanes(values).reshape(-1)
@@ -117,19 +144,19 @@ class Space:
     def add_stiffness(self, scale: float, velocity: Floats, load: Floats) -> None:
         """load += scale ∫ ∇v : ∇u"""
         metric, nodes = self.geometry.metric, self.numbering.lanes
-        add_stiffness(*self.derivative, nodes, metric, scale, velocity, load, self.work)
+        add_stiffness(*self.derivative, nodes, metric, scale, velocity, load, self.work(load))
 
     def add_convection(self, velocity: Floats, load: Floats) -> None:
         """load += ∫ v · (u·∇)u"""
-        add_convection(*self._fine, *self.mapping(), velocity, load, self.work)
+        add_convection(*self._fine, *self.mapping(), velocity, load, self.work(load))
 
     def divergence(self, velocity: Floats, out: Floats) -> None:
         """out = D u = ∫ q ∇·u"""
-        divergence(*self._divergence, *self.mapping(), velocity, out, self.work)
+        divergence(*self._divergence, *self.mapping(), velocity, out, self.work(out))
 
     def add_divergence_transpose(self, pressure: Floats, load: Floats) -> None:
         """load += Dᵀ p = ∫ p ∇·v"""
-        add_divergence_transpose(*self._gradient, *self.mapping(), pressure, load, self.work)
+        add_divergence_transpose(*self._gradient, *self.mapping(), pressure, load, self.work(load))
 
     def mapping(self) -> tuple[np.ndarray, Floats]:
         """The lane arrays of nodes and cofactors, as most kernels take them."""
@@ -139,8 +166,16 @@ class Space:
         """∫ |u|² over this rank's elements."""
         return float(weighted_square(self.partial_mass, velocity))
 
+    def norm(self, velocity: Floats) -> float:
+        """√∫|u|². Collective."""
+        return math.sqrt(total(self.comm, self.partial_square(velocity)))
+
+    def distance(self, first: Floats, second: Floats) -> float:
+        """The norm of the difference. Collective."""
+        return math.sqrt(total(self.comm, weighted_distance(self.partial_mass, first, second)))
+
     def measure(self, velocity: Floats, shear_limit: float = np.inf) -> Measures:
         rule = self.derivative[0], self._weights, self._spacing
         fields = self.geometry.inverse_jacobian, shear_limit, velocity, self._measures
-        measure_elements(*rule, *self.mapping(), *fields, self.work)
-        return Measures(*from_lanes(self._measures, self.element_count).T)
+        measure_elements(*rule, *self.mapping(), *fields, self.work(self._measures))
+        return Measures(*from_lanes(self._measures, self.element_count).T.astype(float))

@@ -56,11 +56,14 @@ class Filter:
         self._space, self._strength = space, strength
         to_values, to_modes = _modes(space.order)
         self._low_pass = Matrix(to_values[:, :-1] @ to_modes[:-1])
-        self._weights = lobatto(space.order + 1)[1]
+        self._weights, self._load = lobatto(space.order + 1)[1], space.zero_velocity()
 
-    def add_force(self, density: float, velocity: Floats, load: Floats) -> None:
-        space = self._space
-        jacobians = space.geometry.element_mass.sum(axis=(1, 2, 3)) / 8
-        factors = to_lanes(-self._strength * density * jacobians * space.measure(velocity).rate)
-        fields = factors, velocity, load, space.work
+    def force(self, density: float, velocity: Floats) -> Floats:
+        """A load, which the next call overwrites."""
+        space, load = self._space, self._load
+        jacobians = space.geometry.mass.sum(axis=1) / 8
+        factors = -self._strength * density * jacobians * to_lanes(space.measure(velocity).rate)
+        load.fill(0)
+        fields = factors, velocity, load, space.work(load)
         add_high_modes(self._low_pass, self._weights, space.numbering.lanes, *fields)
+        return load

@@ -19,7 +19,10 @@ class Stress:
         self._space = space
         count, n = space.element_count, space.order + 1
         self._weights = cube_weights(lobatto(n)[1]).reshape(-1, 1)
-        self._squares, self._weighted, self._before = (lane_zeros(count, n**3) for _ in range(3))
+        self._squares = lane_zeros(count, n**3)
+        self._weighted, self._before = (
+            lane_zeros(count, n**3, precision=space.precision) for _ in range(2)
+        )
         self.viscosity: Floats = np.zeros((count, n, n, n))
         """(element, k, j, i)"""
 
@@ -27,11 +30,18 @@ class Stress:
         """Take the viscosity from this velocity."""
         space, inverse_jacobian = self._space, self._space.geometry.inverse_jacobian
         fields = inverse_jacobian, velocity, self._squares
-        shear_rates_squared(space.derivative[0], *space.mapping(), *fields, space.work)
-        viscosity = law(np.sqrt(self._squares))
+        shear_rates_squared(
+            space.derivative[0], *space.mapping(), *fields, space.work(self._squares)
+        )
+        self._lanes = viscosity = law(np.sqrt(self._squares))
         self._before, self._weighted = self._weighted, self._before
         np.multiply(self._weights * inverse_jacobian, viscosity, out=self._weighted)
         self.viscosity = from_lanes(viscosity, space.element_count).reshape(self.viscosity.shape)
+
+    def diagonal(self) -> Floats:
+        """One value a node, roughly, from this rank's elements."""
+        space = self._space
+        return space.numbering.add_up(self._lanes * space.geometry.stiffness_diagonal)
 
     def add(self, scale: float, velocity: Floats, load: Floats) -> None:
         self._add(self._weighted, scale, velocity, load)
@@ -42,4 +52,6 @@ class Stress:
 
     def _add(self, weighted: Floats, scale: float, velocity: Floats, load: Floats) -> None:
         space = self._space
-        add_stress(*space.derivative, *space.mapping(), weighted, scale, velocity, load, space.work)
+        add_stress(
+            *space.derivative, *space.mapping(), weighted, scale, velocity, load, space.work(load)
+        )

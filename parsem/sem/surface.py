@@ -17,8 +17,7 @@ from parsem.polynomials import (
     lobatto,
     tangents,
 )
-from parsem.sem.batches import lane_places
-from parsem.sem.geometry import curl_cofactors
+from parsem.sem.batches import lane_places, of_elements
 from parsem.sem.space import Space
 
 
@@ -32,9 +31,8 @@ class Surface:
         element_nodes = space.numbering.nodes[self.elements]
         self.nodes: Integers = self.on_faces(element_nodes)
         """(face, a, b)"""
-        cofactors = np.empty((0, n, n, 3, 3))
-        if len(self.elements):
-            cofactors = self.on_faces(curl_cofactors(space.points[element_nodes]))
+        cofactors = of_elements(space.geometry.cofactors, self.elements)
+        cofactors = self.on_faces(cofactors.reshape(-1, n, n, n, 3, 3))
         outwards = np.where(self.faces % 2, 1.0, -1.0)[:, None, None, None]
         weights = np.outer(lobatto(n)[1], lobatto(n)[1])[..., None]
         normals = cofactors[np.arange(len(self.faces)), :, :, self.faces // 2]

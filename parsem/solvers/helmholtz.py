@@ -14,6 +14,7 @@ from parsem.arrays import Floats
 from parsem.kernels.nodal import scale_nodes
 from parsem.sem.constraints import Constraints
 from parsem.sem.space import Space
+from parsem.solvers.conjugate_gradients import Preconditioner
 from parsem.solvers.krylov import KrylovSolver
 
 
@@ -31,18 +32,28 @@ class HelmholtzSolver:
 
     def __init__(self, space: Space, constraints: Constraints, terms: Sequence[Term]) -> None:
         self._space, self._constraints, self._terms = space, constraints, terms
-        self._inertia, self._inverse_diagonal = math.nan, np.zeros(space.numbering.size)
+        self._inertia, self._inverse_diagonal = (
+            math.nan,
+            np.zeros(space.numbering.size, space.precision),
+        )
+        self._mass = space.partial_mass.astype(space.precision, copy=False)
         self.load, self._solution = space.zero_velocity(), space.zero_velocity()
         self.krylov = KrylovSolver(
-            "velocity", space.comm, self.load, self._solution, self._multiply, self._precondition
+            "velocity",
+            space.comm,
+            self.load,
+            self._solution,
+            self.multiply,
+            Preconditioner(self._precondition, space.precision),
         )
 
-    def _multiply(self, velocity: Floats, load: Floats) -> None:
+    def multiply(self, velocity: Floats, load: Floats) -> None:
         space = self._space
         if not self.krylov.has_own_preconditioner:
             velocity = velocity.copy()
             space.exchange.copy_to_ghosts(velocity)
-        scale_nodes(self._inertia, space.partial_mass, velocity, load)
+        mass = self._mass if load.dtype == self._mass.dtype else space.partial_mass
+        scale_nodes(self._inertia, mass, velocity, load)
         for term in self._terms:
             term.add_product(velocity, load)
         space.exchange.add_to_owners(load)
@@ -59,7 +70,7 @@ class HelmholtzSolver:
         is overwritten by the next solve.
         """
         space, self._inertia = self._space, inertia
-        diagonal = np.multiply(inertia, space.partial_mass, out=self._inverse_diagonal)
+        diagonal = np.multiply(inertia, self._mass, out=self._inverse_diagonal)
         for term in self._terms:
             term.add_diagonal(diagonal)
         np.reciprocal(space.exchange.assemble(diagonal), out=diagonal)

@@ -1,27 +1,33 @@
 """A PETSc KSP whose matrix and preconditioner are Python functions on NumPy arrays."""
 
-from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
-from parsem.arrays import Floats
+from parsem.arrays import Floats, Precision
 from parsem.errors import InputError, SolutionError
 from parsem.parallel.collective import Comm
+from parsem.solvers.conjugate_gradients import ConjugateGradients, LinearMap, Preconditioner
 
-# Writes its result for the first array into the second.
-LinearMap = Callable[[Floats, Floats], None]
 MOST_ITERATIONS = 2000
+# These options need one of PETSc's own iterations.
+FOR_PETSC = ("ksp_type", "pc_type", "ksp_norm_type", "ksp_monitor_true_residual")
 
 
 class _Shell:
-    def __init__(self, function: LinearMap, shape: tuple[int, ...]) -> None:
-        self.function, self._shape = function, shape
+    """For PETSc's own KSP types, whose vectors are double."""
+
+    def __init__(self, function: LinearMap, shape: tuple[int, ...], precision: Precision) -> None:
+        self._function, self._shape, self._precision = function, shape, precision
 
     def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self.function(x.array_r.reshape(self._shape), y.array_w.reshape(self._shape))
+        self._function(x.array_r.reshape(self._shape), y.array_w.reshape(self._shape))
 
-    apply = mult
+    def apply(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        out = np.empty(self._shape, self._precision)
+        self._function(x.array_r.astype(self._precision).reshape(self._shape), out)
+        y.array_w[:] = out.reshape(-1)
 
 
 def set_from_options(solver: Any, prefix: str) -> None:
@@ -52,28 +58,40 @@ class KrylovSolver:
         right_side: Floats,
         solution: Floats,
         multiply: LinearMap,
-        precondition: LinearMap,
+        preconditioner: Preconditioner,
     ) -> None:
-        """The solver keeps the two arrays: fill the first, call `solve`, and read the second."""
+        """The solver keeps the two arrays: fill the first, call `solve`, and read the second.
+
+        `multiply` is given double arrays, and those of the preconditioner's precision.
+        """
         self.name, self.iterations = name, 0
-        size = (solution.size, PETSc.DECIDE)
+        self._arrays, self._multiply = (solution, right_side), multiply
+        size, shape = (solution.size, PETSc.DECIDE), solution.shape
         self._right_side = PETSc.Vec().createWithArray(right_side, size, comm=comm)
         self._solution = PETSc.Vec().createWithArray(solution, size, comm=comm)
-        matrix = PETSc.Mat().createPython((size, size), _Shell(multiply, solution.shape), comm=comm)
+        shell = _Shell(multiply, shape, np.float64)
+        matrix = PETSc.Mat().createPython((size, size), shell, comm=comm)
         matrix.setUp()
         self._ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOperators(matrix)
-        if not PETSc.Options().hasName(f"{name}_ksp_type"):
-            ksp.setType(PETSc.KSP.Type.CG)
-            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         ksp.setTolerances(max_it=MOST_ITERATIONS)
         ksp.pc.setType(PETSc.PC.Type.PYTHON)
-        ksp.pc.setPythonContext(_Shell(precondition, solution.shape))
+        ksp.pc.setPythonContext(_Shell(preconditioner.apply, shape, preconditioner.precision))
+        self._own: ConjugateGradients | None = None
+        given = PETSc.Options(f"{name}_")
+        if not any(map(given.hasName, FOR_PETSC)):
+            self._own = ConjugateGradients(comm, shape, multiply, preconditioner)
+            ksp.setType(PETSc.KSP.Type.PYTHON)
+            ksp.setPythonContext(self._own)
+        elif not given.hasName("ksp_type"):
+            ksp.setType(PETSc.KSP.Type.CG)
+            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         set_from_options(ksp, f"{name}_")
         self.has_own_preconditioner = ksp.pc.getType() == PETSc.PC.Type.PYTHON
         # Our absolute bound means something only in our norm, and the user's tolerances win.
         options = PETSc.Options(f"{name}_ksp_")
-        natural = ksp.getNormType() == PETSc.KSP.NormType.NATURAL and self.has_own_preconditioner
+        natural = bool(self._own) or ksp.getNormType() == PETSc.KSP.NormType.NATURAL
+        natural &= self.has_own_preconditioner
         self._sets_relative = not options.hasName("rtol")
         self._sets_absolute = natural and self._sets_relative and not options.hasName("atol")
 
@@ -96,3 +114,15 @@ class KrylovSolver:
                 f"the {self.name} solver failed after {self._ksp.getIterationNumber()} "
                 f"iterations ({names[reason]})"
             )
+
+    def multiply_solution(self) -> float:
+        """Replace the right side by the product of the matrix and the solution. Collective.
+
+        Returns the norm that the right side had.
+        """
+        if self._own:
+            self._own.subtract_residual(self._arrays[1])
+            return self._own.unit
+        size = float(self._right_side.norm())
+        self._multiply(*self._arrays)
+        return size

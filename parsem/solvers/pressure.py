@@ -9,10 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.kernels.nodal import scale_nodes
+from parsem.kernels.nodal import add_scaled_nodes, scale_nodes
+from parsem.meter import stopwatch
 from parsem.parallel.collective import total
 from parsem.sem.constraints import Constraints
 from parsem.sem.space import Space
+from parsem.solvers.conjugate_gradients import Preconditioner
 from parsem.solvers.krylov import KrylovSolver
 from parsem.solvers.multilevel import MultilevelPreconditioner
 from parsem.solvers.projection import Projection
@@ -24,11 +26,14 @@ class PressureSolver:
 
     def __init__(self, space: Space, constraints: Constraints, openings: Sequence[str]) -> None:
         self._space, self._constraints = space, constraints
-        self._inverse_mass = 1 / space.mass
-        self._velocity = space.zero_velocity()
-        self._right_side, self._solution = space.zero_pressure(), space.zero_pressure()
+        self._inverse_mass = {8: constraints.free / space.mass}
+        self._velocity = {8: space.zero_velocity()}
+        if space.precision is np.float32:
+            self._inverse_mass[4] = self._inverse_mass[8].astype(np.float32)
+            self._velocity[4] = space.zero_velocity(np.float32)
+        self._right_side, self._solution, self._whole = (space.zero_pressure() for _ in range(3))
         self._preconditioner = MultilevelPreconditioner(space, openings)
-        self._projection = Projection(space.comm, space.pressure_size)
+        self._projection = Projection(space.comm, space.pressure_size, space.precision)
         # Without an opening, E is singular: a constant pressure moves nothing.
         self._constant = None if openings else space.unit_pressure()
         if self._constant is not None:
@@ -39,25 +44,35 @@ class PressureSolver:
             self._right_side,
             self._solution,
             self.multiply,
-            self._precondition,
+            Preconditioner(self._precondition, space.precision, self._preconditioner.diagonal),
         )
 
     def accelerate(self, load: Floats) -> Floats:
         """In place, M⁻¹ load within the constraints."""
         self._space.exchange.assemble(load)
-        scale_nodes(1.0, self._inverse_mass, load, load)
-        self._constraints.apply(load)
+        scale_nodes(1.0, self._inverse_mass[load.itemsize], load, load)
+        self._constraints.slide(load)
         return load
 
+    def add_acceleration(self, load: Floats, velocity: Floats) -> None:
+        """velocity += M⁻¹ load within the constraints. The load is spent."""
+        self._space.exchange.add_to_owners(load)
+        self._constraints.slide(load)
+        add_scaled_nodes(1.0, self._inverse_mass[8], load, velocity)
+        # Nothing else ties a ghost to its owner, and extrapolation would amplify their rounding.
+        self._space.exchange.copy_to_ghosts(velocity)
+
     def multiply(self, potential: Floats, out: Floats) -> None:
-        self._velocity.fill(0)
-        self._space.add_divergence_transpose(potential, self._velocity)
-        self._space.divergence(self.accelerate(self._velocity), out)
+        velocity = self._velocity[out.itemsize]
+        velocity.fill(0)
+        self._space.add_divergence_transpose(potential, velocity)
+        self._space.divergence(self.accelerate(velocity), out)
 
     def _remove_constant(self, pressure: Floats) -> Floats:
         if self._constant is None:
             return pressure
-        return pressure - total(self._space.comm, self._constant @ pressure) * self._constant
+        level = total(self._space.comm, self._constant @ pressure)
+        return (pressure - level * self._constant).astype(pressure.dtype)
 
     def fix_level(self, pressure: Floats) -> None:
         """In place. Without an opening nothing else would stop the level from drifting."""
@@ -68,36 +83,52 @@ class PressureSolver:
         self._preconditioner(self._remove_constant(residual), out)
         self.fix_level(out)
 
+    def _take(self, right_side: Floats) -> None:
+        self._right_side[:] = self._remove_constant(right_side)
+
     def solve_once(self, right_side: Floats, tolerance: float, speed_norm: float = 0) -> Floats:
         """For a right side that has nothing to do with those before and after it."""
-        self._right_side[:] = self._remove_constant(right_side)
+        self._take(right_side)
         self.krylov.solve(tolerance, tolerance * speed_norm)
         return self._solution.copy()
 
     def solve_next(self, right_side: Floats, tolerance: float, speed_norm: float) -> Floats:
-        """For the next right side of a smooth sequence, which is then overwritten."""
-        self._right_side[:] = self._remove_constant(right_side)
-        self._projection.guess(self._right_side, out=right_side)
+        """For the next right side of a smooth sequence. The next call overwrites the result."""
+        self._take(right_side)
+        self._projection.guess(self._right_side, out=self._whole)
+        stopwatch.lap("pressure guess")
         before = self.krylov.iterations
         self.krylov.solve(tolerance, tolerance * speed_norm)
+        stopwatch.lap("pressure solve")
         if self.krylov.iterations > before:
-            self.multiply(self._solution, self._right_side)
-            self._projection.absorb(self._solution, self._right_side)
-            right_side += self._solution
-        return right_side
+            size = self.krylov.multiply_solution()
+            self._projection.absorb(self._solution, self._right_side, size)
+            self._whole += self._solution
+        stopwatch.lap("pressure guess")
+        return self._whole
 
     def save(self, saver: Saver) -> None:
-        projection = self._projection
+        """With the images, since recomputing them would round differently."""
+        projection, to_elements = self._projection, self._space.pressure_to_elements
         saver.write_shared("projection/recent", projection.recent)
+        saver.write_shared("projection/gram", projection.gram)
         saver.write_shared("projection/count", projection.count)
-        for number, vector in enumerate(projection.basis[: projection.count]):
-            saver.write_elements(f"projection/{number}", self._space.pressure_to_elements(vector))
+        for number in range(projection.count):
+            saver.write_elements(f"projection/{number}", to_elements(projection.basis[number]))
+            image = to_elements(projection.images[number])
+            saver.write_elements(f"projection/images/{number}", image)
 
     def load(self, source: Source) -> None:
-        projection = self._projection
+        projection, from_elements = self._projection, self._space.pressure_from_elements
+        # The basis only saves time. One that belongs to rounded metric terms would mislead.
+        if not source.has("projection/gram"):
+            return
+        count = int(source.read_shared("projection/count"))
+        for number in range(count):
+            image = source.read_elements(f"projection/images/{number}")
+            if image.dtype != projection.images.dtype:
+                return
+            projection.images[number] = from_elements(image)
+            projection.basis[number] = from_elements(source.read_elements(f"projection/{number}"))
         projection.recent = source.read_shared("projection/recent")
-        projection.count = int(source.read_shared("projection/count"))
-        for number in range(projection.count):
-            values = source.read_elements(f"projection/{number}")
-            projection.basis[number] = self._space.pressure_from_elements(values)
-            self.multiply(projection.basis[number], projection.images[number])
+        projection.gram, projection.count = source.read_shared("projection/gram"), count

@@ -1,57 +1,91 @@
 """Fischer's projection: the best first guess for A x = b from earlier solutions.
 
-The basis is orthonormal in the A inner product, so the guess has the coefficients Xᵀb
-(Fischer, Comput. Methods Appl. Mech. Eng. 163, 1998).
+With a basis X and G = XᵀA X, the guess is X G⁻¹ Xᵀb (Fischer, Comput. Methods Appl. Mech. Eng.
+163, 1998). What a solver adds to such a guess is nearly orthogonal to X already, so it joins the
+basis as it is, which saves half the passes over memory.
 """
 
 import numpy as np
 
-from parsem.arrays import Floats
+from parsem.arrays import Floats, Precision
+from parsem.kernels import flat
+from parsem.kernels.memory import aligned_zeros
 from parsem.parallel.collective import Comm, total
+
+# Directions that are this much weaker than the rest, in energy, are rounding.
+NEGLIGIBLE = 1e-10
 
 
 class Projection:
-    """Call `guess`, solve for the remainder, then call `absorb`. Both are collective."""
+    """Call `guess`, which is collective, solve for the remainder, then call `absorb`."""
 
-    def __init__(self, comm: Comm, size: int, capacity: int = 16) -> None:
+    def __init__(
+        self, comm: Comm, size: int, precision: Precision = np.float64, capacity: int = 16
+    ) -> None:
         self._comm = comm
         self.count = 0
-        self.basis, self.images = np.zeros((2, capacity, size))
+        self.basis = aligned_zeros(capacity, size)
+        self.images = aligned_zeros(capacity, size, precision=precision)
         """The vectors X, and A X."""
+        self.gram = np.zeros((capacity, capacity))
+        """G, but for the newest vector's row."""
         self.recent = np.zeros((capacity // 2, capacity))
         """The latest solutions in terms of the basis, newest first."""
         self._coefficients = np.zeros(0)
 
     def guess(self, right_side: Floats, out: Floats) -> None:
         """Write the guess to `out`, and replace the right side by what the guess leaves."""
-        basis, images = self.basis[: self.count], self.images[: self.count]
-        self._coefficients = total(self._comm, basis @ right_side)
-        np.dot(self._coefficients, basis, out=out)
-        right_side -= self._coefficients @ images
+        count, products = self.count, np.zeros((2, self.count))
+        out.fill(0)
+        self._coefficients = products[0]
+        if not count:
+            return
+        flat.dot_rows(self.basis, right_side, self.images[count - 1], products)
+        loads, newest = total(self._comm, products)
+        self.gram[count - 1, :count] = self.gram[:count, count - 1] = newest
+        if count == len(self.basis):
+            loads = self._keep_recent() @ loads
+        orthonormal = _orthonormal(self.gram[: self.count, : self.count])
+        self._coefficients = orthonormal @ (loads @ orthonormal)
+        flat.add_combination(self._coefficients, self.basis, out)
+        flat.add_combination(-self._coefficients, self.images, right_side)
 
-    def absorb(self, remainder: Floats, image: Floats) -> None:
-        """Extend the basis by the solver's addition to the guess, given with its product by A."""
+    def absorb(self, remainder: Floats, image: Floats, size: float) -> None:
+        """Extend the basis by the solver's addition to the guess, given with its product by A.
+
+        `size` is about the norm of the image, on all ranks alike.
+        """
         count = self.count
-        basis, images = self.basis[:count], self.images[:count]
-        products = total(self._comm, np.append(basis @ image, remainder @ image))
-        overlaps, square = products[:-1], products[-1]
-        new_square = square - overlaps @ overlaps
+        flat.scale(1 / size, remainder, self.basis[count])
+        flat.scale(1 / size, image, self.images[count])
         self.recent = np.roll(self.recent, 1, axis=0)
         self.recent[0] = 0
-        self.recent[0, :count] = self._coefficients + overlaps
-        if new_square > 1e-6 * square:
-            self.recent[0, count] = length = np.sqrt(new_square)
-            self.basis[count] = (remainder - overlaps @ basis) / length
-            self.images[count] = (image - overlaps @ images) / length
-            self.count += 1
-        if self.count == len(self.basis):
-            self._keep_recent()
+        self.recent[0, : count + 1] = *self._coefficients, size
+        self.count += 1
 
-    def _keep_recent(self) -> None:
-        """Shrink to the span of the latest solutions. Starting afresh would cost a slow step."""
-        rotation, triangle = np.linalg.qr(self.recent.T)
-        self.count = len(self.recent)
-        self.basis[: self.count] = rotation.T @ self.basis
-        self.images[: self.count] = rotation.T @ self.images
+    def _keep_recent(self) -> Floats:
+        """Shrink to the span of the latest solutions, and give the new vectors in terms of the old.
+
+        Starting afresh would cost a slow step.
+        """
+        orthonormal = _orthonormal(self.gram)
+        rotation, triangle = np.linalg.qr((self.recent @ self.gram @ orthonormal).T)
+        mixture = (orthonormal @ rotation).T
+        # At the old vectors' scale, which suits single precision.
+        scale = np.sqrt(self.gram.diagonal().max())
+        self.count = count = len(mixture)
+        mixture *= scale
+        flat.mix_rows(mixture, self.basis)
+        flat.mix_rows(mixture, self.images)
+        self.gram[:count, :count] = scale**2 * np.eye(count)
         self.recent[:] = 0
-        self.recent[:, : self.count] = triangle.T
+        self.recent[:, :count] = triangle.T / scale
+        return mixture
+
+
+def _orthonormal(gram: Floats) -> Floats:
+    """Columns that combine the basis into an orthonormal one."""
+    scales = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
+    values, vectors = np.linalg.eigh(scales[:, None] * gram * scales)
+    kept = values > NEGLIGIBLE
+    return scales[:, None] * vectors[:, kept] / np.sqrt(values[kept])

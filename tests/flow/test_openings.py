@@ -19,7 +19,7 @@ def pressure(formula):
     return {"type": "pressure", "pressure": {"formula": formula}}
 
 
-def junction(folder, x_min, x_max, y_max, z_min=WALL):
+def junction(folder, x_min, x_max, y_max, z_min=WALL, tolerance=1e-6):
     """A cube with up to four openings, some of which meet at an edge."""
     write_gmsh(folder / "cube.msh", warped_cube())
     sides = {"x_min": x_min, "y_min": WALL, "z_min": z_min, "z_max": WALL}
@@ -28,6 +28,7 @@ def junction(folder, x_min, x_max, y_max, z_min=WALL):
         "fluid": {"density": 1.1, "viscosity": 0.05},
         "time": {"end": 0.2, "step": 0.005},
         "boundary": sides | {"x_max": x_max, "y_max": y_max},
+        "solver": {"tolerance": tolerance},
     }
     return read_history(run(folder, tree, overwrite=True).output)
 
@@ -51,11 +52,11 @@ def test_flow_rates_hold_at_every_step_at_the_default_tolerance(folder):
 
 def test_all_flow_rates_count_pressure_from_the_last_opening(folder):
     inflows = flow("0.5*sin(9*t)"), flow("-0.2*sin(9*t)")
-    history = junction(folder, *inflows, flow("-0.3*sin(9*t)"))
+    history = junction(folder, *inflows, flow("-0.3*sin(9*t)"), tolerance=1e-10)
     assert_allclose(history["y_max.inflow"], -0.3 * np.sin(9 * history["time"]), rtol=0, atol=3e-10)
     assert not history["y_max.multiplier"].any()
     check_balance(history)
-    raised = junction(folder, *inflows, pressure("13000"))
+    raised = junction(folder, *inflows, pressure("13000"), tolerance=1e-10)
     assert_allclose(raised["x_min.pressure"] - 13000, history["x_min.pressure"], atol=1e-7)
 
 

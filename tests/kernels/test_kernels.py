@@ -6,20 +6,24 @@ Eleven elements leave the last batch part full, and random node numbers make lan
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 
-from parsem.kernels import nodal
+from parsem.kernels import flat, nodal
+from parsem.kernels.blocks import add_block_solutions
 from parsem.kernels.contraction import Matrix
 from parsem.kernels.convection import add_convection
 from parsem.kernels.divergence import add_divergence_transpose, divergence
 from parsem.kernels.measures import measure_elements
+from parsem.kernels.metrics import add_to_nodes, compute_metrics
 from parsem.kernels.relaxation import add_high_modes
+from parsem.kernels.sparse import aggregate, multiply_slices, to_slices
 from parsem.kernels.stiffness import add_stiffness
 from parsem.kernels.stress import add_stress, shear_rates_squared
-from parsem.kernels.two_level import add_restriction, solve_blocks_and_prolong
+from parsem.kernels.surface import add_surface_stiffness
 from parsem.kernels.workspace import workspace
 from parsem.sem.batches import from_lanes, lane_zeros, numbers_to_lanes, to_lanes
 
-ELEMENTS, NODES = 11, 200
+ELEMENTS, NODES = 11, 203
 # Both parities of size, and both ends of the range.
 every_order = pytest.mark.parametrize("order", [2, 3, 4, 5, 12])
 
@@ -136,22 +140,129 @@ def test_measures(order):
 
 
 @every_order
-def test_two_levels(order):
-    data, m = Data(max(order - 2, 1)), order - 1
-    prolong, residual = data.matrix(m, data.n, 1), data.array(ELEMENTS, m, m, m)
-    flat, coarse = to_lanes(residual).reshape(-1), np.ones(NODES)
-    add_restriction(Matrix(prolong.T), data.lanes, flat, coarse, data.work)
-    close(coarse, 1 + data.summed(tensor(prolong.T, prolong.T, prolong.T, residual)))
+def test_blocks(order):
+    data, m = Data(order), order - 1
+    residual, scales = data.array(2, ELEMENTS, m, m, m)
+    modes, out = data.array(ELEMENTS, 3, m, m), to_lanes(np.ones_like(residual))
+    blocks = Matrix(data.matrix(m, data.n, 1)), to_lanes(modes), to_lanes(scales)
+    add_block_solutions(*blocks, to_lanes(residual).reshape(-1), out.reshape(-1), data.work)
+    expected = [
+        tensor(*own, scale * tensor(*own.swapaxes(1, 2), given[None]))[0]
+        for own, scale, given in zip(modes, scales, residual, strict=True)
+    ]
+    close(from_lanes(out, ELEMENTS), 1 + np.array(expected))
 
-    modes, scales = data.array(ELEMENTS, 3, m, m), data.array(ELEMENTS, m, m, m)
-    blocks, out = (to_lanes(modes), to_lanes(scales)), np.empty_like(flat)
-    solve_blocks_and_prolong(Matrix(prolong), data.lanes, *blocks, flat, coarse, out, data.work)
-    expected = tensor(prolong, prolong, prolong, coarse[data.nodes])
-    for e in range(ELEMENTS):
-        expected[e] += tensor(
-            *modes[e], scales[e] * tensor(*modes[e].swapaxes(1, 2), residual[e : e + 1])
-        )[0]
-    close(from_lanes(out.reshape(len(data.lanes), m, m, m, -1), ELEMENTS), expected)
+
+@pytest.mark.parametrize("order", [3, 5])
+def test_metrics(order):
+    data, n = Data(order), order + 1
+    d, squares, weights = data.matrix(n, n, -1), data.matrix(n, n, 1), data.array(n**3)
+    found = [lane_zeros(ELEMENTS, n**3, *shape) for shape in ((3, 3), (6,), (), (), ())]
+    places, mixed = (data.lanes, to_lanes(np.ones(ELEMENTS)), data.field), data.array(n**3, 3)
+    compute_metrics(Matrix(d), Matrix(squares), mixed, weights, *places, *found, data.work)
+
+    x, one, weights = data.values - data.values[:, :1, :1, :1], np.eye(n), weights.reshape(n, n, n)
+    edges = gradient(d, one, x)
+    jacobian, inverse = np.linalg.det(edges), np.linalg.inv(edges)
+    metric = (weights * jacobian)[..., None, None] * inverse.swapaxes(-1, -2) @ inverse
+    slopes = gradient(d, one, np.cross(x[..., None, :], edges) / 2)
+    curls = [slopes[..., a, b, :] - slopes[..., b, a, :] for a, b in ((1, 2), (2, 0), (0, 1))]
+    diagonal = gradient_transposed(squares.T, one, np.einsum("...dd->...d", metric))
+    diagonal += (mixed.reshape(n, n, n, 3) * metric[..., [0, 0, 1], [1, 2, 2]]).sum(axis=-1)
+    expected = np.stack(curls, -2), metric[(..., *np.triu_indices(3))], 1 / jacobian
+    for lanes, values in zip(found, (*expected, weights * jacobian, diagonal), strict=True):
+        values = to_lanes(values.reshape(ELEMENTS, n**3, -1)).reshape(lanes.shape)
+        assert_allclose(lanes, values, rtol=1e-6, atol=1e-9 * np.median(abs(values)))
+    sums = np.ones(NODES)
+    add_to_nodes(data.lanes, found[3], sums)
+    close(sums, 1 + data.summed(weights * jacobian))
+
+
+def test_surface_stiffness():
+    data, n = Data(3), 4
+    d, (rr, rs, ss) = data.matrix(n, n, -1), (metric := data.array(3, ELEMENTS, n, n))
+    nodes, field, out = data.nodes[:, 0], data.array(NODES), np.ones(NODES)
+    lanes = numbers_to_lanes(nodes), to_lanes(metric.reshape(3, ELEMENTS, -1).transpose(1, 2, 0))
+    add_surface_stiffness(Matrix(d), Matrix(d.T), *lanes, field, out, data.work)
+    r, s = field[nodes] @ d.T, d @ field[nodes]
+    parts = (rr * r + rs * s) @ d + d.T @ (rs * r + ss * s)
+    close(out, 1 + np.bincount(nodes.ravel(), parts.ravel(), NODES))
+
+
+def test_single_precision_differs_only_by_rounding():
+    data, n, results = Data(4), 5, []
+    d, fine = data.matrix(n, n, -1), [data.matrix(7, n, 1), data.matrix(7, n, -1)]
+    rule, metric = [*map(Matrix, (*fine, fine[0].T))], to_lanes(data.array(ELEMENTS, n**3, 6))
+    mass, slope = data.matrix(3, n, 1), data.matrix(3, n, -1)
+    for kind in (np.float32, np.float64):
+        work, mapping = data.work.view(kind), (data.lanes, cofactor_lanes(data).astype(kind))
+        loads, field = np.zeros((3, NODES, 3), kind), data.field.astype(kind)
+        pressure = lane_zeros(ELEMENTS, 27, precision=kind).reshape(-1)
+        stiffness = Matrix(d), Matrix(d.T), data.lanes, metric.astype(kind)
+        add_stiffness(*stiffness, 0.7, field, loads[0], work)
+        add_convection(*rule, *mapping, data.field, loads[1], work)
+        divergence(Matrix(mass), Matrix(slope), *mapping, field, pressure, work)
+        add_divergence_transpose(
+            Matrix(mass.T), Matrix(slope.T), *mapping, pressure, loads[2], work
+        )
+        results.append(loads)
+    for single, double in zip(*results, strict=True):
+        assert 1e-9 < abs(single - double).max() / abs(double).max() < 1e-6
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_sliced_product(kind):
+    matrix = sparse.random(37, 50, 0.1, "csr", random_state=1)
+    x, base, out = Data(2).array(3, 50).astype(kind)
+    multiply_slices(*to_slices(matrix, kind), x, base, out)
+    assert_allclose(out[:37], base[:37] + matrix @ x, atol=20 * np.finfo(kind).eps)
+    multiply_slices(*to_slices(matrix, kind), x, base[:0], out)
+    assert_allclose(out[:37], matrix @ x, atol=20 * np.finfo(kind).eps)
+
+
+def test_aggregation_of_a_chain():
+    """Row 6 has no link, and row 7 has one to another rank's column alone."""
+    links = sparse.diags([[1.0] * 5, [2.0] * 5], [-1, 1]).tolil()
+    links.resize(8, 9)
+    links[7, 8], groups = 1, np.empty(8, np.int64)
+    links = links.tocsr()
+    assert aggregate(links.indptr.astype(np.int64), links.indices, links.data, groups) == 3
+    assert groups.tolist() == [0, 0, 1, 1, 1, 1, -1, 2]
+
+
+def test_flat_passes():
+    data = Data(2)
+    rows, (a, b), weights = data.array(4, 9001), data.array(2, 9001), data.array(3)
+    assert flat.dot(a, b) == pytest.approx(a @ b)
+    assert flat.scaled_square(a, b) == pytest.approx(a @ b**2)
+    products, out = np.ones((2, 3)), b.copy()
+    flat.dot_rows(rows, a, b, products)
+    close(products, 1 + np.stack([a, b]) @ rows[:3].T)
+    flat.add_combination(weights, rows, out)
+    flat.scale_and_add(2.0, a, out)
+    flat.add_scaled(3.0, b, out)
+    flat.scale(0.5, out, out)
+    close(out, weights @ rows[:3] + a / 2 + 2.5 * b)
+    expected = (mixture := data.array(2, 4)) @ rows
+    flat.mix_rows(mixture, rows)
+    close(rows[:2], expected)
+    sums = np.ones((3, 2))
+    flat.add_rows(np.array([2, 0, 2]), np.arange(6.0).reshape(3, 2), sums)
+    assert sums.tolist() == [[3, 4], [1, 1], [5, 7]]
+
+
+def test_extrapolation_overwrites_the_oldest_level():
+    data = Data(2)
+    (velocities, forces), mass = data.array(2, 3, NODES, 3), data.array(NODES)
+    (a, b, c), slots, load = data.array(3, 3), np.array([1, 2, 0]), np.empty((NODES, 3))
+    guess, rate = (np.tensordot(weights, velocities[slots], 1) for weights in (a, b))
+    nodal.extrapolate_with_load(
+        velocities, slots, a, b, mass, forces, slots, c, velocities[0], load
+    )
+    close(velocities[0], guess)
+    close(load, mass[:, None] * rate + np.tensordot(c, forces[slots], 1))
+    distance = nodal.weighted_distance(mass, guess, rate)
+    assert distance == pytest.approx(mass @ ((guess - rate) ** 2).sum(axis=1))
 
 
 def test_nodal_passes():

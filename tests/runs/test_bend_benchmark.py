@@ -3,21 +3,19 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import SHARED, needs_shared, parsem
+from support import parsem
 
 from parsem import read_history
+from parsem.verification import bend
 
 
-@needs_shared
 @pytest.mark.parametrize(
     ("order", "pressure", "energy", "enstrophy"), [(5, 0.06, 3e-3, 7e-3), (7, 0.02, 3e-4, 1e-3)]
 )
 def test_bend(folder, order, pressure, energy, enstrophy):
-    result = parsem(
-        SHARED / "cases/bend.toml", "--output", folder, "--set", f"mesh.order={order}", ranks=2
-    )
+    result = parsem(bend.CASE, "--output", folder, "--set", f"mesh.order={order}", ranks=2)
     assert result.returncode == 0, result.stderr
-    times, *expected = np.loadtxt(SHARED / "cases/bend-reference.csv", delimiter=",", skiprows=1).T
+    times, *expected = np.loadtxt(bend.REFERENCE, delimiter=",", skiprows=1).T
     history = read_history(folder)
     rows = np.isin(history["time"], times)
     assert_allclose(history["inlet.inflow"][rows], expected[0], rtol=1e-5)

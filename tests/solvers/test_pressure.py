@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
-from support import BEND, SHARED, WORLD, case_of, needs_shared, shuffled, space_on
+from support import BEND, WORLD, case_of, shuffled, space_on
 
 from parsem.case.loading import load_case
 from parsem.flow.boundaries import Boundaries
 from parsem.parallel.collective import total
 from parsem.solvers.pressure import PressureSolver
 from parsem.solvers.projection import Projection
+from parsem.verification import bend
 
 
-def solver_for(case):
-    space = space_on(shuffled(case.mesh()), case.settings.mesh.order)
+def solver_for(case, tolerance=0.0):
+    space = space_on(shuffled(case.mesh()), case.settings.mesh.order, tolerance=tolerance)
     boundaries = Boundaries(space, case.settings.boundary, 3)
     random = np.random.default_rng(WORLD.rank).standard_normal((2, space.pressure_size))
     solver = PressureSolver(space, boundaries.constraints, list(boundaries.openings))
@@ -19,8 +20,10 @@ def solver_for(case):
 
 @pytest.mark.any_ranks
 @pytest.mark.parametrize("order", [2, 3, 5])
-def test_solves_and_needs_few_iterations(folder, order):
-    solver, (exact, image) = solver_for(case_of(folder, BEND, {"mesh.order": order}))
+@pytest.mark.parametrize("tolerance", [0, 1e-6], ids=["double", "single"])
+def test_solves_to_rounding_in_few_iterations(folder, order, tolerance):
+    case = case_of(folder, BEND, {"mesh.order": order, "mesh.generate.core": 2})
+    solver, (exact, image) = solver_for(case, tolerance)
     solver.multiply(exact, image)
     assert abs(solver.solve_once(image, 1e-12) - exact).max() < 1e-8
     assert solver.krylov.iterations < 80
@@ -35,11 +38,20 @@ def test_operator_and_preconditioner_are_symmetric(folder):
         assert total(WORLD, b @ image_a) == pytest.approx(total(WORLD, a @ image_b), rel=1e-9)
 
 
-@needs_shared
 def test_iterations_on_the_benchmark_bend():
-    solver, (right_side, _) = solver_for(load_case(SHARED / "cases/bend.toml", {"mesh.order": 5}))
+    solver, (right_side, _) = solver_for(load_case(bend.CASE, {"mesh.order": 5}), 1e-6)
     solver.solve_once(right_side, 1e-6)
-    assert solver.krylov.iterations <= 40  # 33 with an exact coarse solve
+    assert solver.krylov.iterations <= 33  # as a continuous coarse space with an exact solve
+
+
+@pytest.mark.any_ranks
+def test_thin_cells_need_no_more_iterations(folder):
+    """Wall cells 300 times as long as thick."""
+    shape = {"core": 2, "layers": 5, "grading": 3.5, "element_length": 0.6}
+    changes = {"mesh.order": 3} | {f"mesh.generate.{key}": value for key, value in shape.items()}
+    solver, (right_side, _) = solver_for(case_of(folder, BEND, changes), 1e-6)
+    solver.solve_once(right_side, 1e-6)
+    assert solver.krylov.iterations <= 35
 
 
 def test_projection_predicts_a_smooth_sequence_through_its_compressions():
@@ -52,6 +64,6 @@ def test_projection_predicts_a_smooth_sequence_through_its_compressions():
         remainder = matrix @ exact
         projection.guess(remainder, guess)
         errors.append(np.linalg.norm(guess - exact) / np.linalg.norm(exact))
-        projection.absorb(np.linalg.solve(matrix, remainder), remainder)
+        projection.absorb(np.linalg.solve(matrix, remainder), remainder, abs(remainder).max())
     assert errors[0] == 1
     assert max(errors[6:]) < 1e-5  # the previous solution alone would be wrong by 5e-2

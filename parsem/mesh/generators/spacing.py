@@ -1,7 +1,6 @@
 """Element edges along a line, from the sizes that are wanted along it."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from parsem.arrays import Floats
 
@@ -16,6 +15,8 @@ def graded(distance: Floats, sizes: Floats, growth: float) -> Floats:
 
 def elements_passed(distance: Floats, sizes: Floats) -> Floats:
     """How many elements of these sizes lie before each sample."""
+    from scipy.integrate import cumulative_trapezoid  # slow to load, and few runs need it
+
     return cumulative_trapezoid(1 / sizes, distance, initial=0)
 
 

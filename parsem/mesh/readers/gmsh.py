@@ -28,6 +28,13 @@ LINEAR_NODES = {
     "wedge": 6,
     "hexahedron": 8,
 }
+USUAL_TYPES = dict(
+    enumerate(
+        "line triangle quad tetra hexahedron wedge pyramid line3 triangle6 quad9 tetra10 "
+        "hexahedron27 wedge18 pyramid14 vertex quad8 hexahedron20 wedge15".split(),
+        start=1,
+    )
+)
 FACES, VOLUMES = ("triangle", "quad"), ("tetra", "pyramid", "wedge", "hexahedron")
 # Gmsh's node at each of VTK's places. Each kind's order begins with that of the simpler kinds.
 TO_VTK = {
@@ -72,11 +79,11 @@ class Block(NamedTuple):
 
 @cache
 def _element_type(code: int) -> ElementType:
-    from meshio.gmsh import gmsh_to_meshio_type
+    if not (name := USUAL_TYPES.get(code)):
+        from meshio.gmsh import gmsh_to_meshio_type  # slow to load
 
-    if code not in gmsh_to_meshio_type:
-        raise InputError(f"it holds elements of Gmsh's type {code}. Use first or second order.")
-    name = gmsh_to_meshio_type[code]
+        if not (name := gmsh_to_meshio_type.get(code)):
+            raise InputError(f"it holds elements of Gmsh's type {code}. Use first or second order.")
     family = name.rstrip("0123456789")
     return ElementType(name, family, int(name[len(family) :] or LINEAR_NODES[family]))
 

@@ -1,0 +1,1 @@
+"""How fast a case runs, and why: the parts of `parsem bench`."""

@@ -1,0 +1,117 @@
+"""Running a case, and recording its time, its iterations, its messages and its memory."""
+
+import re
+import resource
+import warnings
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from parsem.case.loading import Case
+from parsem.errors import CaseWarning, InputError
+from parsem.flow.flow import Flow
+from parsem.meter import stopwatch, traffic
+from parsem.output.folder import scratch_folder
+from parsem.parallel.collective import Comm, largest, total
+from parsem.simulation import Simulation
+
+FLOOR_STEPS = 30
+
+
+def _peak_memory(restart: bool = False) -> int:
+    """Of this process, in bytes. Linux can restart the count from the present size."""
+    with suppress(OSError):
+        if restart:
+            Path("/proc/self/clear_refs").write_text("5")
+        if found := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return 1024 * int(found[1])
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def time_run(case: Case, comm: Comm, most_steps: int | None) -> tuple[dict[str, Any], Flow]:
+    """Collective. The first step is timed apart, and the outputs of the last are left out."""
+    idle = _peak_memory(restart=True)
+    with scratch_folder(comm) as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", CaseWarning)
+        began = perf_counter()
+        simulation = Simulation(case, folder / "results", comm=comm)
+        ready = perf_counter()
+        simulation.step()
+        first_step = perf_counter() - ready
+        stopwatch.seconds.clear()
+        traffic.clear()
+        flow, steps, counts = simulation._flow, 0, Counter[str]()
+        phases, sent = dict[str, float](), dict[str, int]()
+        while not simulation.finished and steps + 1 != most_steps:
+            simulation.step()
+            if not simulation.finished:
+                steps, phases, sent = steps + 1, dict(stopwatch.seconds), dict(traffic)
+                counts.update({k: v for k, v in flow.measures.items() if k.endswith("_iterations")})
+    if not steps:
+        raise InputError("the case has under three steps, which is too few to time.")
+    space, grown = flow.space, _peak_memory() - idle
+    points = space.part.total_elements * (space.order + 1) ** 3
+    step = float(total(comm, sum(phases.values()))) / comm.size / steps
+    kinds = "reductions", "exchanges", "messages", "bytes", "bytes_per_ghost"
+    per_step = np.array([sent.get(kind, 0) for kind in kinds]) / steps
+    means = total(comm, list(phases.values())) / comm.size / steps
+    return {
+        "ranks": comm.size,
+        "elements": space.part.total_elements,
+        "order": space.order,
+        "points": points,
+        "precision": np.dtype(space.precision).name,
+        "steps": steps,
+        "setup_seconds": ready - began,
+        "first_step_seconds": first_step,
+        "seconds_per_step": step,
+        "seconds_per_point_step": step * comm.size / points,
+        "phases": dict(zip(phases, means.tolist(), strict=True)),
+        "iterations": {name.split("_")[0]: count / steps for name, count in counts.items()},
+        "busiest_rank_per_step": dict(zip(kinds, largest(comm, per_step).tolist(), strict=True)),
+        "memory": {
+            "idle_bytes_per_rank": float(largest(comm, idle)),
+            "peak_bytes_per_rank": float(largest(comm, idle + grown)),
+            "bytes_per_point": float(total(comm, grown)) / points,
+        },
+    }, flow
+
+
+def cold_pressure_iterations(flow: Flow) -> int:
+    """To 1e-6 from a zero guess, for a random right side. Collective."""
+    space, krylov = flow.space, flow.pressure_solver.krylov
+    random = np.random.default_rng(space.comm.rank).standard_normal(space.pressure_size)
+    before = krylov.iterations
+    flow.pressure_solver.solve_once(random * space.unit_pressure(), 1e-6)
+    return krylov.iterations - before
+
+
+def least_step(case: Case, comm: Comm) -> float:
+    """The seconds of a step that has next to no elements: the cost of Python.
+
+    It also loads the kernels for this case, so that they do not count as its time or memory.
+    """
+    pipe = {
+        "shape": "pipe",
+        "diameter": 1,
+        "length": 1,
+        "element_length": 1,
+        "core": 1,
+        "layers": 1,
+    }
+    tree = {
+        "mesh": {"order": case.settings.mesh.order, "generate": pipe},
+        "fluid": {"density": 1, "viscosity": 0.01},
+        "time": {"step": 1e-3, "end": 1},
+        "solver": {"tolerance": case.settings.solver.tolerance},
+        "boundary": {
+            "inlet": {"type": "flow", "inflow": {"formula": "sin(9*t)**2"}},
+            "outlet": {"type": "pressure", "pressure": 0},
+            "wall": {"type": "wall"},
+        },
+    }
+    return time_run(Case(case.path, tree), comm, FLOOR_STEPS)[0]["seconds_per_step"]

@@ -1,0 +1,111 @@
+"""The momentum equation of one step, as a correction to the extrapolated velocity ū.
+
+    (σM + μK)(u − ū) = ρ/Δt M Σβₖuⁿ⁺¹⁻ᵏ − ρ ΣαₖN(uⁿ⁺¹⁻ᵏ) + M f − (σM + μK) ū + pressure terms
+
+with σ = ρβ₀/Δt. The pressure terms are the business of the scheme that uses this.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.case.schema import Settings
+from parsem.flow.boundaries import Boundaries
+from parsem.flow.ends import Ends
+from parsem.flow.forcing import BodyForce
+from parsem.flow.multistep import Levels, backward_difference, extrapolation
+from parsem.flow.picard import revise_until_small
+from parsem.flow.sections import SectionPressures
+from parsem.flow.solution import Solution
+from parsem.flow.viscous import StressForm, viscous_term
+from parsem.kernels.nodal import extrapolate_with_load
+from parsem.meter import stopwatch
+from parsem.sem.spectrum import Filter
+from parsem.solvers.helmholtz import HelmholtzSolver
+
+
+class Momentum:
+    """Every method is collective."""
+
+    def __init__(
+        self, settings: Settings, boundaries: Boundaries, ends: Ends, solution: Solution
+    ) -> None:
+        self._space = space = boundaries.space
+        self._fluid, self._ends, self._solution = settings.fluid, ends, solution
+        self.viscous = viscous_term(boundaries, ends, settings.fluid.viscosity)
+        self.helmholtz = HelmholtzSolver(
+            space, boundaries.constraints, [self.viscous, ends.stabiliser]
+        )
+        self.load = self.helmholtz.load
+        self.sections = SectionPressures(boundaries, self.viscous)
+        self._filter = Filter(space, settings.solver.filter) if settings.solver.filter else None
+        force = settings.fluid.body_force
+        self._body_force = BodyForce(boundaries, force) if force else None
+        self._convection = Levels(solution.order, (space.numbering.size, 3), space.precision)
+        # Only chosen steps ask how good the guess was.
+        self._guess = None if settings.time.step else space.zero_velocity(space.precision)
+        self.inertia = self.size = 0.0
+        """σ, and the norm of ū."""
+
+    def begin(self, steps: Sequence[float], time: float, tolerance: float) -> None:
+        """Make ū the solution's newest velocity, and `load` the right side without pressure."""
+        velocities, density, load = self._solution.velocities, self._fluid.density, self.load
+        alpha, (beta0, beta) = extrapolation(steps), backward_difference(steps)
+        self.inertia, mass = density * beta0 / steps[0], self._space.partial_mass
+        self._convect(velocities[0])
+        drag = self._filter.force(density, velocities[0]) if self._filter else None
+        stopwatch.lap("convection")
+
+        history = *velocities.slots(), alpha, density / steps[0] * (beta - beta0 * alpha), mass
+        guess = velocities.push()
+        extrapolate_with_load(*history, *self._convection.slots(), -density * alpha, guess, load)
+        stopwatch.lap("momentum")
+        given = self._ends.given_nodes
+        extrapolated = guess[given]
+        self._ends.advance(guess, steps, time, tolerance)
+        load[given] -= self.inertia * mass[given, None] * (guess[given] - extrapolated)
+        self._ends.stabiliser.add_force(guess, load)
+        stopwatch.lap("openings")
+
+        self.size = self._space.norm(guess)
+        if self._guess is not None:
+            self._guess[:] = guess
+        if drag is not None:
+            load += drag
+        if self._body_force:
+            self._body_force.add(time, load)
+        self.viscous.add_force(guess, load)
+        self.sections.note_residual(load)
+
+    def predict(self, tolerance: float) -> None:
+        """Solve for `load`, and add the result to the newest velocity."""
+        stopwatch.lap("momentum")
+        velocity = self._solution.velocity
+        change = self.helmholtz.solve(self.inertia, tolerance, self.size)
+        velocity += change
+        if isinstance(viscous := self.viscous, StressForm) and callable(self._fluid.viscosity):
+
+            def revise() -> float:
+                viscous.revise(velocity, self.load)
+                revision = self.helmholtz.solve(self.inertia, tolerance, self.size)
+                np.add(velocity, revision, out=velocity)
+                return self._space.norm(revision)
+
+            revise_until_small(self._space.norm(change), revise)
+        stopwatch.lap("velocity solve")
+
+    def surprise(self) -> float:
+        """How far the newest velocity is from its extrapolation, as √∫|·|²."""
+        assert self._guess is not None
+        return self._space.distance(self._solution.velocity, self._guess)
+
+    def resume(self) -> None:
+        """Recompute what follows from the solution's earlier levels."""
+        for age in reversed(range(1, len(self._solution.velocities))):
+            self._convect(self._solution.velocities[age])
+
+    def _convect(self, velocity: Floats) -> None:
+        load = self._convection.push()
+        load.fill(0)
+        self._space.add_convection(velocity, load)

@@ -1,0 +1,90 @@
+"""Passes over flat arrays that mix precisions, or that NumPy would make more than once."""
+
+import numpy as np
+
+from parsem.arrays import Floats, Integers
+from parsem.kernels.compilation import kernel, summing_kernel
+
+RUN = 8192
+
+
+@summing_kernel
+def dot(first: Floats, second: Floats) -> float:
+    """Summed in double precision."""
+    total = np.float64(0)
+    for i in range(len(first)):
+        total += np.float64(first[i]) * np.float64(second[i])
+    return float(total)
+
+
+@summing_kernel
+def scaled_square(weights: Floats, values: Floats) -> float:
+    """Σ weights values², summed in double precision."""
+    total = np.float64(0)
+    for i in range(len(values)):
+        total += np.float64(weights[i] * values[i]) * np.float64(values[i])
+    return float(total)
+
+
+@kernel
+def scale(factor: float, values: Floats, out: Floats) -> None:
+    """out = factor values."""
+    for i in range(len(out)):
+        out[i] = factor * values[i]
+
+
+@kernel
+def add_scaled(factor: float, values: Floats, out: Floats) -> None:
+    """out += factor values."""
+    for i in range(len(out)):
+        out[i] += factor * values[i]
+
+
+@kernel
+def scale_and_add(factor: float, values: Floats, out: Floats) -> None:
+    """out = factor out + values."""
+    for i in range(len(out)):
+        out[i] = factor * out[i] + values[i]
+
+
+@kernel
+def add_rows(places: Integers, rows: Floats, out: Floats) -> None:
+    """out[places] += rows, where a place may come more than once."""
+    for row in range(len(places)):
+        for column in range(rows.shape[1]):
+            out[places[row], column] += rows[row, column]
+
+
+# The rest go through several long arrays in runs, so that each comes from memory only once.
+
+
+@summing_kernel
+def dot_rows(rows: Floats, first: Floats, second: Floats, out: Floats) -> None:
+    """out (2, row) += the products of as many rows with the two vectors."""
+    for start in range(0, len(first), RUN):
+        a, b = first[start : start + RUN], second[start : start + RUN]
+        for row in range(out.shape[1]):
+            values, with_a, with_b = rows[row, start : start + RUN], 0.0, 0.0
+            for i in range(len(a)):
+                with_a += values[i] * a[i]
+                with_b += values[i] * b[i]
+            out[0, row] += with_a
+            out[1, row] += with_b
+
+
+@summing_kernel
+def add_combination(weights: Floats, rows: Floats, out: Floats) -> None:
+    """out += weights @ rows, with as many rows as weights."""
+    for start in range(0, len(out), RUN):
+        result = out[start : start + RUN]
+        for row in range(len(weights)):
+            values, weight = rows[row, start : start + RUN], weights[row]
+            for i in range(len(result)):
+                result[i] += weight * values[i]
+
+
+def mix_rows(mixture: Floats, rows: Floats) -> None:
+    """In place, the first rows become mixture @ rows, computed in double precision."""
+    for start in range(0, rows.shape[1], RUN // 4):
+        part = rows[:, start : start + RUN // 4]
+        part[: len(mixture)] = mixture @ part

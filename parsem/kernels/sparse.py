@@ -1,0 +1,79 @@
+"""Sparse matrices in slices of LANES rows, each padded to its longest row (sliced ELLPACK)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parsem.arrays import Floats, Integers, Precision
+from parsem.kernels.compilation import kernel
+from parsem.kernels.indexed import gather
+from parsem.kernels.lanes import splat, vectors
+from parsem.kernels.memory import aligned_zeros
+from parsem.kernels.processor import LANES
+
+
+class Slices(NamedTuple):
+    starts: Integers
+    """Where each slice begins in the other two, which are shaped (entry, lane)."""
+    columns: Integers
+    values: Floats
+
+
+def to_slices(matrix: Any, precision: Precision) -> Slices:
+    """From SciPy's compressed rows."""
+    lengths = np.diff(matrix.indptr)
+    widths = np.pad(lengths, (0, -len(lengths) % LANES)).reshape(-1, LANES).max(axis=1, initial=0)
+    starts = np.concatenate([[0], np.cumsum(widths)])
+    slices, lanes = np.divmod(np.arange(len(lengths)), LANES)
+    firsts = (starts[slices] - matrix.indptr[:-1]) * LANES + lanes
+    places = np.repeat(firsts, lengths) + LANES * np.arange(matrix.nnz)
+    columns = aligned_zeros(starts[-1], LANES, precision=np.float32).view(np.int32)
+    values = aligned_zeros(starts[-1], LANES, precision=precision)
+    columns.reshape(-1)[places], values.reshape(-1)[places] = matrix.indices, matrix.data
+    return Slices(starts, columns, values)
+
+
+@kernel
+def multiply_slices(
+    starts: Integers, columns: Integers, values: Floats, x: Floats, base: Floats, out: Floats
+) -> None:
+    """out = base + matrix x, in whole slices. An empty `base` counts as zero."""
+    for row in range(len(starts) - 1):
+        total = vectors(base)[row] if len(base) else splat(0.0, vectors(out))
+        for entry in range(starts[row], starts[row + 1]):
+            total += vectors(values)[entry] * gather(x, columns, entry)
+        vectors(out)[row] = total
+
+
+@kernel
+def aggregate(starts: Integers, columns: Integers, strengths: Floats, groups: Integers) -> int:
+    """Put the rows of a graph into groups of close neighbours, and return the number of groups.
+
+    Columns beyond the rows are other ranks', and are left alone. A row without any entry stays
+    in group -1 (Vaněk, Mandel and Brezina, Computing 56, 1996).
+    """
+    size, count = len(groups), 0
+    for row in range(size):
+        groups[row] = -1
+    for row in range(size):
+        free = groups[row] < 0 and starts[row + 1] > starts[row]
+        for entry in range(starts[row], starts[row + 1]):
+            free &= columns[entry] >= size or groups[columns[entry]] < 0
+        if free:
+            groups[row] = count
+            for entry in range(starts[row], starts[row + 1]):
+                if columns[entry] < size:
+                    groups[columns[entry]] = count
+            count += 1
+    # The rest join their strongest neighbour. Until all have chosen, they are marked below -1.
+    for row in range(size):
+        if groups[row] == -1:
+            strongest = 0.0
+            for entry in range(starts[row], starts[row + 1]):
+                other = columns[entry]
+                if other < size and groups[other] >= 0 and strengths[entry] > strongest:
+                    strongest, groups[row] = strengths[entry], -2 - groups[other]
+    for row in range(size):
+        if groups[row] < -1:
+            groups[row] = -2 - groups[row]
+    return count

@@ -1,0 +1,62 @@
+"""Sparse matrices whose rows are divided among the ranks."""
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from parsem.arrays import Floats, Precision
+from parsem.kernels.memory import aligned_zeros
+from parsem.kernels.processor import LANES
+from parsem.kernels.sparse import multiply_slices, to_slices
+from parsem.parallel.collective import Comm
+from parsem.parallel.gather_scatter import GatherScatter
+
+
+def to_petsc(comm: Comm, rows: sparse.csr_matrix, own_columns: int) -> PETSc.Mat:
+    """From each rank's rows, with global columns. Collective."""
+    rows.sum_duplicates()
+    size = (rows.shape[0], PETSc.DECIDE), (own_columns, PETSc.DECIDE)
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    return PETSc.Mat().createAIJ(size, csr=csr, comm=comm)
+
+
+def own_rows(matrix: PETSc.Mat) -> sparse.csr_matrix:
+    """This rank's rows, with global columns."""
+    starts, columns, values = matrix.getValuesCSR()
+    return sparse.csr_matrix((values, columns, starts), (len(starts) - 1, matrix.size[1]))
+
+
+def with_ghosts(
+    comm: Comm, rows: sparse.csr_matrix, own_columns: int
+) -> tuple[sparse.csr_matrix, GatherScatter]:
+    """The rows with this rank's columns first, then ghosts, and their exchange. Collective."""
+    ends = np.cumsum(comm.allgather(own_columns))
+    first = ends[comm.rank] - own_columns
+    columns = rows.indices - rows.indices.dtype.type(first)
+    foreign = np.flatnonzero((columns < 0) | (columns >= own_columns))
+    ghosts, places = np.unique(rows.indices[foreign], return_inverse=True)
+    columns[foreign] = own_columns + places
+    keys = np.concatenate([first + np.arange(own_columns), ghosts])
+    exchange = GatherScatter(comm, keys, np.searchsorted(ends, keys, side="right"))
+    return sparse.csr_matrix(
+        (rows.data, columns, rows.indptr), (rows.shape[0], len(keys))
+    ), exchange
+
+
+class Product:
+    """Multiplies by a matrix, given as by `with_ghosts`."""
+
+    def __init__(
+        self, rows: sparse.csr_matrix, exchange: GatherScatter, precision: Precision
+    ) -> None:
+        self._slices, self._exchange = to_slices(rows, precision), exchange
+        self._precision, self._nothing = precision, np.zeros(0, precision)
+
+    def new_operand(self) -> Floats:
+        """With room for the ghosts, and for the whole slices that another product writes."""
+        return aligned_zeros(self._exchange.size + LANES, precision=self._precision)
+
+    def __call__(self, operand: Floats, out: Floats, base: Floats | None = None) -> None:
+        """out = base + matrix operand. Collective among neighbours."""
+        self._exchange.copy_to_ghosts(operand)
+        multiply_slices(*self._slices, operand, self._nothing if base is None else base, out)
