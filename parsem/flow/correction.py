@@ -38,7 +38,6 @@ class Correction:
         )
         self.compression = space.zero_pressure()
         """−D u* of the latest velocity."""
-        self._unit = space.unit_pressure()
         fluxes = boundaries.outflow_matrix[self._rows]
         self._opening_entries = np.unique(fluxes.indices)
         self._opening_loads = fluxes[:, self._opening_entries].T.tocsr()
@@ -53,27 +52,27 @@ class Correction:
             sources.append(sparse_row(self.compression))
         self._sources = stack_rows(sources, space.pressure_size)
         """Row j gives the outflow through opening j that the impulse φ causes."""
-        self._unit_outflows = total(space.comm, self._sources @ self._unit)
 
-        self._responses = np.zeros((max(count - 1, 0), space.pressure_size))
+        self._responses = np.zeros((count, space.pressure_size))
+        """The last is the response to all openings at once, which is a constant."""
+        self._responses[-1:] = space.unit_pressure()
+        self._outflows = np.zeros((count, count))
+        """What each response, as an impulse, sends out through each opening."""
         self._conductance = np.zeros((count, count))
         """The outflows for a unit impulse on each opening."""
-        for k, response in enumerate(self._responses):
+        if not count:
+            return
+        of_constant = self._outflows[:, -1] = total(space.comm, self._sources @ self._responses[-1])
+        for k, response in enumerate(self._responses[:-1]):
             # The source is far stronger than the flow that it leaves, hence the margin.
             source = self._sources[k].toarray().ravel()
             response[:] = self.solver.solve_once(source, max(1e-3 * tolerance, 1e-14))
             outflows = total(space.comm, self._sources @ response) - pushed[:, k]
-            self._conductance[:, k] = self._balanced(response, outflows, 0.0)
+            shift = -outflows.sum() / of_constant.sum()  # cancels the net outflow that was left
+            response += shift * self._responses[-1]
+            self._conductance[:, k] = outflows + shift * of_constant
             self._conductance[:, -1] -= self._conductance[:, k]
-
-    def _balanced(self, impulse: Floats, outflows: Floats, other_outflow: float) -> Floats:
-        """Shift the impulse by the constant that cancels the net outflow the solver left.
-
-        This is one more Galerkin step, so it can only reduce the error.
-        """
-        shift = -(outflows.sum() + other_outflow) / self._unit_outflows.sum()
-        flat.add_scaled(shift, self._unit, impulse)
-        return outflows + shift * self._unit_outflows
+            self._outflows[:, k] = self._conductance[:, k] + pushed[:, k]
 
     def add_pressure_force(self, pressure: Floats, openings: Floats, load: Floats) -> None:
         """load += Dᵀ p − Σ Pₖ Φₖ, for a field p that is counted from the last of the Pₖ."""
@@ -113,19 +112,27 @@ class Correction:
         self, equations: Sequence[Equation], velocity: Floats, impulse: Floats
     ) -> tuple[Floats, Floats]:
         """Find ψ and Q, and add the responses to φ."""
-        rows, partial = self._rows, self._boundaries.partial_outflows(velocity)
-        partial[rows] += self._sources @ impulse
-        outflows = total(self._space.comm, partial)
-        outflows[rows] = self._balanced(impulse, outflows[rows], np.delete(outflows, rows).sum())
+        rows, count = self._rows, len(self._rows)
+        partial = self._boundaries.partial_outflows(velocity), self._sources @ impulse
+        exact = self._responses[:-1] @ self.compression
+        sums = total(self._space.comm, np.concatenate([*partial, exact]))
+        outflows, found, exact = np.split(sums, np.cumsum([len(part) for part in partial]))
+        # By reciprocity, the responses tell what an exact φ₀ would send through each opening. A
+        # Galerkin step along them makes it so, which keeps the solver's error out of ψ.
+        misses = np.append(exact - found[:-1], -outflows.sum() - found.sum())
+        shares = np.linalg.solve(
+            np.vstack([self._outflows[:-1], self._outflows.sum(axis=0)]), misses
+        )
+        outflows[rows] += found + self._outflows @ shares
+
         on_pressure, on_inflow, values, on_supply = np.array(equations).T
         on_inflows = np.outer(on_supply, self._supplies)
-        on_inflows[np.arange(len(rows)), rows] += on_inflow
+        on_inflows[np.arange(count), rows] += on_inflow
         matrix = np.diag(on_pressure) - on_inflows[:, rows] @ self._conductance
         scales = abs(matrix).max(axis=1)
         result = np.linalg.solve(
             matrix / scales[:, None], (values + on_inflows @ outflows) / scales
         )
         differences = result - result[-1]
-        if len(self._responses):
-            flat.add_combination(differences[:-1], self._responses, impulse)
+        flat.add_combination(shares + differences, self._responses, impulse)
         return result, -outflows[rows] - self._conductance @ differences
