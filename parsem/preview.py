@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from parsem.case.schema import Settings
+from parsem.case.solver import SolverSettings
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.correction import Correction
 from parsem.flow.ends import Ends
@@ -50,7 +51,7 @@ def preview(settings: Settings, mesh: HexMesh) -> Preview:
     velocity, ends = space.zero_velocity(), Ends(settings, boundaries)
     ends.start(velocity, time)
     equations = without_impulse(ends.equations(time, [1.0]))
-    Correction(boundaries, 1.0).apply(
+    Correction(boundaries, SolverSettings(tolerance=1e-2)).apply(
         velocity, equations, 1e-3, 0.0, space.zero_velocity(), in_sequence=False
     )
     inflows = dict(zip(boundaries.permeable, -boundaries.partial_outflows(velocity), strict=True))

@@ -23,6 +23,7 @@ from parsem.parallel.collective import Comm, deal, from_root, shared_errors
 from parsem.parallel.element_file import check_parallel_hdf5
 from parsem.parallel.threads import one_thread
 from parsem.sem.space import Space
+from parsem.transport.scalar import Scalar
 
 
 def _my_part(case: Case, comm: Comm) -> MeshPart:
@@ -68,7 +69,9 @@ class Simulation:
         order, tolerance = case.settings.mesh.order, case.settings.solver.tolerance
         space = Space(comm, _my_part(case, comm), order, tolerance)
         self._flow = flow = Flow(case.settings, space)
-        self._observers = make_observers(plan, flow)
+        self._scalars = scalars = [Scalar(name, flow) for name in case.settings.scalar]
+        flow.followers += scalars
+        self._observers = make_observers(plan, flow, scalars)
         if plan.checkpoint:
             load_checkpoint(plan.checkpoint, space, [flow, *self._observers])
         else:

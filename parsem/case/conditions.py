@@ -1,6 +1,6 @@
 """The tables `boundary.NAME`: one section for each type of boundary."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -37,7 +37,19 @@ class OpenEnd(Condition):
 
     stabilise: bool = True
     tangential: Literal["free", "zero"] = "free"
-    form: Literal["pseudo-traction", "traction"] = "pseudo-traction"
+    form: Literal["pseudo-traction", "traction", "curl"] = "pseudo-traction"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _curl_form_holds_the_tangential_velocity(cls, table: Any) -> Any:
+        if not (isinstance(table, dict) and table.get("form") == "curl"):
+            return table
+        if table.get("tangential") == "free":
+            raise ValueError(
+                'form = "curl" needs tangential = "zero": a static pressure and a tangential '
+                "vorticity together do not determine the flow"
+            )
+        return {"tangential": "zero"} | table
 
 
 class GivenFlow(OpenEnd):

@@ -15,8 +15,9 @@ from parsem.case.units import is_liquid_in_si
 from parsem.errors import CaseWarning, InputError, format_point
 from parsem.mesh.measures import BoundaryMeasures
 
-# Peak memory of a run, measured: for the idle process, and for each node of each element.
-BYTES_PER_RANK, BYTES_PER_NODE = 300e6, 1000
+# Peak memory of a run, measured: for the idle process, and for each element's velocity nodes
+# and pressure points.
+BYTES_PER_RANK, BYTES_PER_NODE, BYTES_PER_PRESSURE = 300e6, 350, 1400
 FLAT_ENOUGH = 0.01
 # From a capillary to the widest aortic aneurysm, in metres.
 NARROWEST, WIDEST = 5e-6, 0.1
@@ -44,7 +45,7 @@ def check_openings(settings: Settings, measures: dict[str, BoundaryMeasures]) ->
                 f"boundary.{name} is an opening, but it has {len(pieces)} separate caps, near "
                 f"{' and '.join(map(format_point, pieces[:3]))} m. Give each its own label."
             )
-        if (flatness := measures[name].flatness) > FLAT_ENOUGH:
+        if (flatness := measures[name].flatness) > FLAT_ENOUGH and ends[name].form != "curl":
             _warn(
                 f"the opening '{name}' is not flat: it departs from a plane by {flatness:.1%} of "
                 "its width, so its pressure is not quite the mean. Cut the vessel with a plane."
@@ -72,7 +73,8 @@ def check_openings(settings: Settings, measures: dict[str, BoundaryMeasures]) ->
 
 
 def memory_needed(elements: int, order: int, ranks: int = 1) -> float:
-    return ranks * BYTES_PER_RANK + elements * (order + 1) ** 3 * BYTES_PER_NODE
+    each = (order + 1) ** 3 * BYTES_PER_NODE + (order - 1) ** 3 * BYTES_PER_PRESSURE
+    return ranks * BYTES_PER_RANK + elements * each
 
 
 def memory_installed() -> float:

@@ -1,6 +1,6 @@
 """The keys of a case file. Once validated, every value is in SI."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -18,18 +18,19 @@ from parsem.case.conditions import (
 from parsem.case.mesh_settings import MeshSettings
 from parsem.case.rcrt import with_rcrt_values
 from parsem.case.rheology import Viscosity
+from parsem.case.scalars import ScalarSettings, check_scalars
 from parsem.case.section import (
     AS_TABLE,
     THREE,
     Count,
     Duration,
-    Number,
     Position,
     Section,
     chosen_by,
     measured_in,
 )
 from parsem.case.signal import DESCRIBED, Context, Signal, signal_of, signals_in
+from parsem.case.solver import LONG_STEP_CFL, SolverSettings
 from parsem.case.timing import TimeSettings, common_period
 
 ForceField = Annotated[
@@ -46,14 +47,6 @@ class FluidSettings(Section):
 
 class InitialSettings(Section):
     velocity: VelocityField | None = None
-
-
-class SolverSettings(Section):
-    stokes: Literal["split"] = "split"
-    convection: Literal["extrapolated"] = "extrapolated"
-    preconditioner: Literal["multilevel"] = "multilevel"
-    filter: Annotated[Number, Field(ge=0, le=1)] = 0.0
-    tolerance: Annotated[Number, Field(ge=1e-14, le=1e-2)] = 1e-6
 
 
 class Line(Section):
@@ -78,6 +71,7 @@ class Settings(Section):
     time: TimeSettings
     boundary: dict[str, Annotated[Condition, chosen_by("type", CONDITIONS), AS_TABLE]]
     initial: InitialSettings = Field(default_factory=InitialSettings)
+    scalar: dict[str, ScalarSettings] = Field(default_factory=dict)
     solver: SolverSettings = Field(default_factory=SolverSettings)
     output: OutputSettings = Field(default_factory=OutputSettings)
 
@@ -97,6 +91,21 @@ class Settings(Section):
     def _read_rcrt_files(cls, tables: Any, info: ValidationInfo) -> Any:
         assert isinstance(info.context, Context)
         return with_rcrt_values(tables, info.context.read_file)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _long_steps_by_default(cls, tree: Any) -> Any:
+        match tree:
+            case {"solver": {"convection": "oifs" | "linearised"}, "time": dict(time)}:
+                if "step" not in time:
+                    return tree | {"time": {"cfl": LONG_STEP_CFL} | time}
+        return tree
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        self.solver.check_time(self.time)
+        check_scalars(self.scalar, self.boundary)
+        return self
 
     @model_validator(mode="after")
     def _cycles_have_a_period(self) -> Self:

@@ -18,8 +18,8 @@ class TimeSettings(Section):
     tolerance: Annotated[Number, Field(gt=0, lt=1)] | None = None
     period: Duration | None = None
     step: Duration | None = None
-    cfl: Annotated[Number, Field(gt=0, le=2)] = 0.5
-    order: Annotated[int, Field(ge=1, le=3)] = 3
+    cfl: Annotated[Number, Field(gt=0, le=20)] = 0.5
+    order: Annotated[int, Field(ge=1, le=4)] = 3
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -29,6 +29,8 @@ RESISTANCE = Dimension("flow resistance", "Pa*s/m^3", "dyn*s/cm^5")
 COMPLIANCE = Dimension("compliance", "m^3/Pa", "mL/mmHg")
 MASS_FLOW = Dimension("mass flow", "kg/s", "g/s")
 FORCE_DENSITY = Dimension("force per volume", "N/m^3", "Pa/m")
+DIFFUSIVITY = Dimension("diffusivity", "m^2/s", "mm^2/s")
+PLAIN = Dimension("plain number", "dimensionless", "percent")
 
 MMHG = 133.322387415  # in Pa
 

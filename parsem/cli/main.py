@@ -21,8 +21,9 @@ COMMANDS = {
     "mesh": "describe a mesh, or make one",
     "report": "write the report of a results folder, as one HTML page",
     "tune": "find Windkessel values for given pressures and flow shares",
+    "verify": "run cases with known answers, and compare",
 }
-ON_ALL_RANKS = {"bench", "tune"}
+ON_ALL_RANKS = {"bench", "tune", "verify"}
 
 
 def _world() -> Any:

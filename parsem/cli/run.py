@@ -10,7 +10,9 @@ from parsem.cli.arguments import Parser, overrides_of
 from parsem.errors import InputError, nearest_match
 from parsem.version import __version__
 
-PETSC_OPTION = re.compile(r"-(velocity|pressure|log|options|ksp|pc|info|malloc|memory)(_\w+)?")
+PETSC_OPTION = re.compile(
+    r"-(velocity|pressure|schur|scalar|log|options|ksp|pc|info|malloc|memory)(_\w+)?"
+)
 FLAG = re.compile(r"--?[A-Za-z]")
 
 

@@ -1,6 +1,6 @@
 """The case's boundary conditions, laid on the mesh."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from parsem.case.conditions import (
     is_source,
 )
 from parsem.case.signal import Signal, vector_at
-from parsem.flow.openings import FlowOpening, PressureOpening, make_opening
+from parsem.flow.openings import Equation, FlowOpening, PressureOpening, make_opening
 from parsem.parallel.collective import total
 from parsem.sem.constraints import Constraints, count_at_nodes
 from parsem.sem.space import Space
@@ -65,6 +65,7 @@ class Boundaries:
                 self.patches.append(VelocityPatch(name, condition.velocity, nodes, shares))
 
         self.permeable = [name for name in conditions if not isinstance(conditions[name], Wall)]
+        self._supplies = np.array([is_source(conditions[name]) for name in self.permeable])
         self.opening_rows = [self.permeable.index(name) for name in self.openings]
         rows = [self.surfaces[name].outflow() for name in self.permeable]
         self.outflow_matrix = stack_rows(rows, 3 * space.numbering.size)
@@ -109,3 +110,19 @@ class Boundaries:
     def partial_outflows(self, velocity: Floats) -> Floats:
         """This rank's share of the flow out through each permeable boundary."""
         return self.outflow_matrix @ velocity.reshape(-1)
+
+    def satisfy(
+        self, equations: Sequence[Equation], outflows: Floats, conductance: Floats
+    ) -> tuple[Floats, Floats]:
+        """The openings' unknowns x and inflows, if each x adds a column of `conductance` to the
+        openings' `outflows`. Those are given for every permeable boundary."""
+        rows = self.opening_rows
+        on_pressure, on_inflow, values, on_supply = np.array(equations).T
+        on_inflows = np.outer(on_supply, self._supplies)
+        on_inflows[np.arange(len(rows)), rows] += on_inflow
+        matrix = np.diag(on_pressure) - on_inflows[:, rows] @ conductance
+        scales = abs(matrix).max(axis=1)
+        result = np.linalg.solve(
+            matrix / scales[:, None], (values + on_inflows @ outflows) / scales
+        )
+        return result, -outflows[rows] - conductance @ (result - result[-1])

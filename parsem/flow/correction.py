@@ -16,7 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.case.conditions import is_source
+from parsem.case.solver import SolverSettings
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.openings import Equation
 from parsem.kernels import flat
@@ -29,12 +29,11 @@ from parsem.solvers.pressure import PressureSolver
 class Correction:
     """Every method is collective, but for `add_pressure_force`."""
 
-    def __init__(self, boundaries: Boundaries, tolerance: float) -> None:
+    def __init__(self, boundaries: Boundaries, settings: SolverSettings) -> None:
         self._space = space = boundaries.space
         self._boundaries, self._rows = boundaries, boundaries.opening_rows
-        self.solver = PressureSolver(space, boundaries.constraints, list(boundaries.openings))
-        self._supplies = np.array(
-            [is_source(boundaries.conditions[n]) for n in boundaries.permeable]
+        self.solver = PressureSolver(
+            space, boundaries.constraints, list(boundaries.openings), settings.preconditioner
         )
         self.compression = space.zero_pressure()
         """−D u* of the latest velocity."""
@@ -66,7 +65,7 @@ class Correction:
         for k, response in enumerate(self._responses[:-1]):
             # The source is far stronger than the flow that it leaves, hence the margin.
             source = self._sources[k].toarray().ravel()
-            response[:] = self.solver.solve_once(source, max(1e-3 * tolerance, 1e-14))
+            response[:] = self.solver.solve_once(source, max(1e-3 * settings.tolerance, 1e-14))
             outflows = total(space.comm, self._sources @ response) - pushed[:, k]
             shift = -outflows.sum() / of_constant.sum()  # cancels the net outflow that was left
             response += shift * self._responses[-1]
@@ -112,7 +111,6 @@ class Correction:
         self, equations: Sequence[Equation], velocity: Floats, impulse: Floats
     ) -> tuple[Floats, Floats]:
         """Find ψ and Q, and add the responses to φ."""
-        rows, count = self._rows, len(self._rows)
         partial = self._boundaries.partial_outflows(velocity), self._sources @ impulse
         exact = self._responses[:-1] @ self.compression
         sums = total(self._space.comm, np.concatenate([*partial, exact]))
@@ -123,16 +121,8 @@ class Correction:
         shares = np.linalg.solve(
             np.vstack([self._outflows[:-1], self._outflows.sum(axis=0)]), misses
         )
-        outflows[rows] += found + self._outflows @ shares
+        outflows[self._rows] += found + self._outflows @ shares
 
-        on_pressure, on_inflow, values, on_supply = np.array(equations).T
-        on_inflows = np.outer(on_supply, self._supplies)
-        on_inflows[np.arange(count), rows] += on_inflow
-        matrix = np.diag(on_pressure) - on_inflows[:, rows] @ self._conductance
-        scales = abs(matrix).max(axis=1)
-        result = np.linalg.solve(
-            matrix / scales[:, None], (values + on_inflows @ outflows) / scales
-        )
-        differences = result - result[-1]
-        flat.add_combination(shares + differences, self._responses, impulse)
-        return result, -outflows[rows] - self._conductance @ differences
+        impulses, inflows = self._boundaries.satisfy(equations, outflows, self._conductance)
+        flat.add_combination(shares + impulses - impulses[-1], self._responses, impulse)
+        return impulses, inflows

@@ -18,11 +18,13 @@ class BodyForce:
         self._openings = [boundaries.surfaces[name] for name in boundaries.openings]
         self._offsets = [self._space.points[s.nodes] - s.centre() for s in self._openings]
 
-    def add(self, time: float, load: Floats) -> None:
-        """Collective."""
+    def add(self, time: float, load: Floats, tractions: Floats) -> None:
+        """Add its two parts to two loads, which may be one. Collective."""
         force = vector_at(self._components, time, self._space.points)
         add_scaled_nodes(1.0, self._space.partial_mass, force, load)
         sums = [np.tensordot(s.areas / s.area, force[s.nodes], 3) for s in self._openings]
         means = total(self._space.comm, sums)
         for surface, offsets, mean in zip(self._openings, self._offsets, means, strict=True):
-            np.subtract.at(load, surface.nodes, (offsets @ mean)[..., None] * surface.vector_areas)
+            np.subtract.at(
+                tractions, surface.nodes, (offsets @ mean)[..., None] * surface.vector_areas
+            )

@@ -24,6 +24,7 @@ class Forecast:
         watched: list[tuple[Section, Floats]] = [(settings.fluid, middle)]
         for name, condition in settings.boundary.items():
             watched.append((condition, boundaries.surfaces[name].centre()))
+        watched += [(scalar, middle) for scalar in settings.scalar.values()]
         changes = np.zeros(SAMPLES - 1)
         for section, point in watched:
             for _, signal in signals_in(section):

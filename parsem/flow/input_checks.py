@@ -5,7 +5,7 @@ import numpy as np
 from parsem.arrays import Floats
 from parsem.case.conditions import GivenFlow
 from parsem.case.schema import Settings
-from parsem.case.signal import Signal
+from parsem.case.signal import Signal, signals_in
 from parsem.errors import InputError, format_point
 from parsem.flow.boundaries import Boundaries
 from parsem.parallel.collective import shared_errors
@@ -20,14 +20,17 @@ def _check_signal(key: str, signal: Signal, times: Floats) -> None:
         raise InputError(f"{key} has no finite value at t = {time:.6g} s.")
 
 
+def _check_scalar(key: str, signal: Signal, times: Floats, points: Floats) -> None:
+    for time in times[:1] if signal.steady else times:
+        for point in points[~np.isfinite(signal(time, points))][:1]:
+            raise InputError(
+                f"{key} has no finite value at {format_point(point)} m, t = {time:.6g} s."
+            )
+
+
 def _check_field(key: str, components: list[Signal], times: Floats, points: Floats) -> None:
     for axis, signal in enumerate(components):
-        for time in times[:1] if signal.steady else times:
-            for point in points[~np.isfinite(signal(time, points))][:1]:
-                raise InputError(
-                    f"{key}[{axis}] has no finite value at {format_point(point)} m, "
-                    f"t = {time:.6g} s."
-                )
+        _check_scalar(f"{key}[{axis}]", signal, times, points)
 
 
 def check_values(settings: Settings, boundaries: Boundaries, times: Floats) -> None:
@@ -41,6 +44,13 @@ def check_values(settings: Settings, boundaries: Boundaries, times: Floats) -> N
         for patch in boundaries.patches:
             key = f"boundary.{patch.name}.velocity"
             _check_field(key, patch.components, _some(times, 101), points[patch.nodes])
+        for name, scalar in settings.scalar.items():
+            for key, signal in signals_in(scalar, f"scalar.{name}"):
+                end = boundaries.surfaces.get(key.split(".", 3)[-1]) if key.count(".") > 2 else None
+                moments = (
+                    np.zeros(1) if signal is scalar.initial else _some(times, 101 if end else 5)
+                )
+                _check_scalar(key, signal, moments, points[end.nodes.ravel()] if end else points)
         if settings.fluid.body_force:
             _check_field("fluid.body_force", settings.fluid.body_force, _some(times, 5), points)
         if settings.initial.velocity:

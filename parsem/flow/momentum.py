@@ -1,20 +1,20 @@
 """The momentum equation of one step, as a correction to the extrapolated velocity ū.
 
-    (σM + μK)(u − ū) = ρ/Δt M Σβₖuⁿ⁺¹⁻ᵏ − ρ ΣαₖN(uⁿ⁺¹⁻ᵏ) + M f − (σM + μK) ū + pressure terms
+    (σM + μK)(u − ū) = ρ/Δt M Σβₖuⁿ⁺¹⁻ᵏ − ρN + M f − (σM + μK) ū + pressure terms
 
-with σ = ρβ₀/Δt. The pressure terms are the business of the scheme that uses this.
+with σ = ρβ₀/Δt and N the convection. The pressure terms are the scheme's business.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from parsem.arrays import Floats
 from parsem.case.schema import Settings
 from parsem.flow.boundaries import Boundaries
+from parsem.flow.convection import CONVECTIONS
 from parsem.flow.ends import Ends
 from parsem.flow.forcing import BodyForce
-from parsem.flow.multistep import Levels, backward_difference, extrapolation
+from parsem.flow.multistep import backward_difference, extrapolation
 from parsem.flow.picard import revise_until_small
 from parsem.flow.sections import SectionPressures
 from parsem.flow.solution import Solution
@@ -22,7 +22,7 @@ from parsem.flow.viscous import StressForm, viscous_term
 from parsem.kernels.nodal import extrapolate_with_load
 from parsem.meter import stopwatch
 from parsem.sem.spectrum import Filter
-from parsem.solvers.helmholtz import HelmholtzSolver
+from parsem.solvers.helmholtz import HelmholtzSolver, Term
 
 
 class Momentum:
@@ -34,38 +34,42 @@ class Momentum:
         self._space = space = boundaries.space
         self._fluid, self._ends, self._solution = settings.fluid, ends, solution
         self.viscous = viscous_term(boundaries, ends, settings.fluid.viscosity)
-        self.helmholtz = HelmholtzSolver(
-            space, boundaries.constraints, [self.viscous, ends.stabiliser]
-        )
-        self.load = self.helmholtz.load
+        kind = CONVECTIONS[settings.solver.convection]
+        self.convection = kind(boundaries, settings.fluid.density, solution.order)
+        terms: list[Term] = [self.viscous, ends.stabiliser, self.convection]
+        self.helmholtz = HelmholtzSolver(space, boundaries.constraints, terms, kind.symmetric)
+        self.load = self.tractions = self.helmholtz.load
         self.sections = SectionPressures(boundaries, self.viscous)
         self._filter = Filter(space, settings.solver.filter) if settings.solver.filter else None
         force = settings.fluid.body_force
         self._body_force = BodyForce(boundaries, force) if force else None
-        self._convection = Levels(solution.order, (space.numbering.size, 3), space.precision)
         # Only chosen steps ask how good the guess was.
         self._guess = None if settings.time.step else space.zero_velocity(space.precision)
         self.inertia = self.size = 0.0
         """σ, and the norm of ū."""
 
+    def keep_tractions_apart(self) -> None:
+        """The forces on the openings then stay in `tractions` until `add_stresses`."""
+        self.tractions = self._space.zero_velocity()
+
     def begin(self, steps: Sequence[float], time: float, tolerance: float) -> None:
-        """Make ū the solution's newest velocity, and `load` the right side without pressure."""
+        """Make ū the solution's newest velocity, and begin the right side in `load`."""
         velocities, density, load = self._solution.velocities, self._fluid.density, self.load
         alpha, (beta0, beta) = extrapolation(steps), backward_difference(steps)
         self.inertia, mass = density * beta0 / steps[0], self._space.partial_mass
-        self._convect(velocities[0])
+        weights = self.convection.explicit_weights(velocities, steps)
         drag = self._filter.force(density, velocities[0]) if self._filter else None
         stopwatch.lap("convection")
 
         history = *velocities.slots(), alpha, density / steps[0] * (beta - beta0 * alpha), mass
         guess = velocities.push()
-        extrapolate_with_load(*history, *self._convection.slots(), -density * alpha, guess, load)
+        extrapolate_with_load(*history, *self.convection.loads.slots(), weights, guess, load)
         stopwatch.lap("momentum")
         given = self._ends.given_nodes
         extrapolated = guess[given]
         self._ends.advance(guess, steps, time, tolerance)
         load[given] -= self.inertia * mass[given, None] * (guess[given] - extrapolated)
-        self._ends.stabiliser.add_force(guess, load)
+        self._ends.stabiliser.add_force(guess, self.tractions)
         stopwatch.lap("openings")
 
         self.size = self._space.norm(guess)
@@ -74,7 +78,16 @@ class Momentum:
         if drag is not None:
             load += drag
         if self._body_force:
-            self._body_force.add(time, load)
+            self._body_force.add(time, load, self.tractions)
+        self.convection.add_force(guess, load)
+
+    def add_stresses(self) -> None:
+        """Complete the right side, but for the pressure."""
+        guess, load = self._solution.velocity, self.load
+        if self.tractions is not load:
+            load += self.tractions
+            self.tractions.fill(0)
+        self.viscous.prepare(guess)
         self.viscous.add_force(guess, load)
         self.sections.note_residual(load)
 
@@ -82,13 +95,15 @@ class Momentum:
         """Solve for `load`, and add the result to the newest velocity."""
         stopwatch.lap("momentum")
         velocity = self._solution.velocity
-        change = self.helmholtz.solve(self.inertia, tolerance, self.size)
+        self.helmholtz.prepare(self.inertia)
+        change = self.helmholtz.solve(tolerance, self.size)
         velocity += change
         if isinstance(viscous := self.viscous, StressForm) and callable(self._fluid.viscosity):
 
             def revise() -> float:
                 viscous.revise(velocity, self.load)
-                revision = self.helmholtz.solve(self.inertia, tolerance, self.size)
+                self.helmholtz.prepare(self.inertia)
+                revision = self.helmholtz.solve(tolerance, self.size)
                 np.add(velocity, revision, out=velocity)
                 return self._space.norm(revision)
 
@@ -99,13 +114,3 @@ class Momentum:
         """How far the newest velocity is from its extrapolation, as √∫|·|²."""
         assert self._guess is not None
         return self._space.distance(self._solution.velocity, self._guess)
-
-    def resume(self) -> None:
-        """Recompute what follows from the solution's earlier levels."""
-        for age in reversed(range(1, len(self._solution.velocities))):
-            self._convect(self._solution.velocities[age])
-
-    def _convect(self, velocity: Floats) -> None:
-        load = self._convection.push()
-        load.fill(0)
-        self._space.add_convection(velocity, load)

@@ -9,6 +9,7 @@ from parsem.case.schema import Settings
 from parsem.errors import SolutionError
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.clock import AdaptiveClock, FixedClock
+from parsem.flow.follower import Follower
 from parsem.flow.forecast import Forecast
 from parsem.flow.settling import Cycles, Steadiness
 from parsem.flow.solution import Solution
@@ -36,8 +37,16 @@ def latest_end(settings: Settings, boundaries: Boundaries) -> float:
 class Schedule:
     """Every method is collective."""
 
-    def __init__(self, settings: Settings, boundaries: Boundaries, solution: Solution) -> None:
-        self._settings, self._solution = settings, solution
+    def __init__(
+        self,
+        settings: Settings,
+        boundaries: Boundaries,
+        solution: Solution,
+        longest: float,
+        followers: list[Follower],
+    ) -> None:
+        """`longest` is the scheme's own limit on the step."""
+        self._settings, self._solution, self._followers = settings, solution, followers
         time, period, space = settings.time, settings.period, boundaries.space
         slow, end = viscous_time(settings, boundaries), latest_end(settings, boundaries)
         forecast = Forecast(settings, boundaries, end) if not time.step or time.until else None
@@ -48,7 +57,7 @@ class Schedule:
             assert forecast
             output = settings.output
             intervals = [i for i in (period, output.checkpoint_every, output.fields_every) if i]
-            longest = min(period or math.inf, slow) / FEWEST_STEPS
+            longest = min(min(period or math.inf, slow) / FEWEST_STEPS, longest)
             self.clock = AdaptiveClock(time.cfl, longest, end, intervals, time.order, forecast)
         self.cycles = Cycles(period) if period else None
         self._steadiness = None
@@ -60,7 +69,9 @@ class Schedule:
     @property
     def change(self) -> float | None:
         """How far the flow is from the state that `time.until` waits for."""
-        return self._watchers[-1].change if self._settings.time.until else None
+        if not self._settings.time.until:
+            return None
+        return max([self._watchers[-1].change, *(part.change for part in self._followers)])
 
     @property
     def settled(self) -> bool:

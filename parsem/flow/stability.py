@@ -1,13 +1,17 @@
 """Telling when the solution has blown up, and where."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.errors import format_point
+from parsem.case.rheology import least_viscosity
+from parsem.case.schema import Settings
+from parsem.errors import InputError, SolutionError, format_point
 from parsem.flow.boundaries import Boundaries
+from parsem.flow.input_checks import check_values
 
 # Explicit convection is stable if the CFL number is below about 1, or, at any CFL number, if
 # viscosity damps faster than the error grows: u²Δt/ν below about 1. These are multiples of both.
@@ -55,3 +59,40 @@ def find_hot_spot(boundaries: Boundaries, velocity: Floats, step: float) -> HotS
     )
     spots: list[HotSpot] = space.comm.allgather(mine)
     return max(spots, key=lambda spot: spot.cfl)
+
+
+class Stability:
+    """Every method is collective."""
+
+    def __init__(self, settings: Settings, boundaries: Boundaries, stable_cfl: float) -> None:
+        self._settings, self._boundaries, self._stable_cfl = settings, boundaries, stable_cfl
+
+    def check(self, row: Mapping[str, float], velocity: Floats, step: float) -> HotSpot | None:
+        """Raises if the solution has blown up. Gives the place if it seems about to."""
+        finite = math.isfinite(sum(row.values()))
+        if finite and row["cfl"] <= DOUBTFUL * self._stable_cfl:
+            return None
+        fluid, spot = self._settings.fluid, find_hot_spot(self._boundaries, velocity, step)
+        excess = spot.excess(step, least_viscosity(fluid.viscosity) / fluid.density)
+        if excess > HOPELESS * self._stable_cfl or not finite:
+            raise SolutionError("the solution blew up")
+        return spot if excess > DOUBTFUL * self._stable_cfl else None
+
+    def explain(self, heading: str, velocity: Floats, step: float, time: float) -> SolutionError:
+        settings = self._settings
+        try:
+            check_values(settings, self._boundaries, np.array([time]))
+        except InputError as cause:
+            return SolutionError(f"{heading}: {cause}")
+        with np.errstate(all="ignore"):
+            spot = find_hot_spot(self._boundaries, velocity, step)
+        message, ends = f"{heading}: {spot.describe()}.", self._boundaries.open_ends()
+        if any(name in ends and not ends[name].stabilise for name in spot.boundaries):
+            message += " Inflow through an opening with stabilise = false is unstable."
+        elif spot.cfl > 1 and settings.time.step:
+            message += " Use a shorter time.step, or leave it out to have it chosen."
+        elif not settings.time.step and settings.solver.convection != "extrapolated":
+            message += " Lower time.cfl, or raise mesh.order."
+        elif not settings.time.step and spot.cfl > 0.1:
+            message += " The flow may be too fine for the mesh: raise mesh.order or solver.filter."
+        return SolutionError(message)

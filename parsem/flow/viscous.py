@@ -1,13 +1,15 @@
 """The viscous term, as a term of the Helmholtz operator."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from parsem.arrays import Floats
 from parsem.case.rheology import CarreauYasuda, least_viscosity
 from parsem.flow.boundaries import Boundaries
+from parsem.flow.curl_form import CurlForm
 from parsem.flow.ends import Ends
 from parsem.flow.pseudo_traction import PseudoTraction
-from parsem.sem.space import Space
 from parsem.sem.stress import Stress
 from parsem.sem.surface import Surface
 
@@ -17,41 +19,75 @@ from parsem.sem.surface import Surface
 ROTATIONAL = 0.4
 
 
-class LaplacianForm:
-    """μ ∫ ∇u : ∇v for a constant viscosity. Its natural condition is the pseudo-traction."""
+class ViscousTerm(ABC):
+    def __init__(self, boundaries: Boundaries) -> None:
+        self._space = boundaries.space
+        self._inverse_mass = self._space.inverse_pressure_mass()
+        self._static = [
+            CurlForm(boundaries.surfaces[name], self.normal_viscosity)
+            for name, condition in boundaries.open_ends().items()
+            if condition.form == "curl"
+        ]
 
-    def __init__(self, space: Space, viscosity: float) -> None:
-        self._space, self._viscosity = space, viscosity
-        self._rotational = ROTATIONAL * viscosity * space.inverse_pressure_mass()
-        self._diagonal = viscosity * space.numbering.add_up(space.geometry.stiffness_diagonal)
+    def prepare(self, guess: Floats) -> None:  # noqa: B027
+        """Take the viscosity from this velocity."""
 
     def add_force(self, guess: Floats, load: Floats) -> None:
-        self._space.add_stiffness(-self._viscosity, guess, load)
+        self._add(-1.0, guess, load)
 
     def add_product(self, change: Floats, load: Floats) -> None:
-        self._space.add_stiffness(self._viscosity, change, load)
+        self._add(1.0, change, load)
+
+    def _add(self, scale: float, velocity: Floats, load: Floats) -> None:
+        for opening in self._static:
+            opening.add(scale, velocity, load)
+
+    @abstractmethod
+    def add_diagonal(self, diagonal: Floats) -> None: ...
+
+    @abstractmethod
+    def normal_viscosity(self, surface: Surface) -> Floats:
+        """For each face, the factor of ∂uₙ/∂n in this form's normal stress."""
+
+    @abstractmethod
+    def bulk_pressure(self, compression: Floats) -> Floats:
+        """The viscous stress against −∇·u, from −D u."""
+
+    def rotational_pressure(self, compression: Floats) -> Floats:
+        return ROTATIONAL * self.bulk_pressure(compression)
+
+
+class LaplacianForm(ViscousTerm):
+    """μ ∫ ∇u : ∇v for a constant viscosity. Its natural condition is the pseudo-traction."""
+
+    def __init__(self, boundaries: Boundaries, viscosity: float) -> None:
+        super().__init__(boundaries)
+        space, self._viscosity = self._space, viscosity
+        self._bulk = viscosity * self._inverse_mass
+        self._diagonal = viscosity * space.numbering.add_up(space.geometry.stiffness_diagonal)
+
+    def _add(self, scale: float, velocity: Floats, load: Floats) -> None:
+        self._space.add_stiffness(scale * self._viscosity, velocity, load)
+        super()._add(scale, velocity, load)
 
     def add_diagonal(self, diagonal: Floats) -> None:
         diagonal += self._diagonal
 
     def normal_viscosity(self, surface: Surface) -> Floats:
-        """For each face, the factor of ∂uₙ/∂n in this form's normal stress."""
         return np.full(len(surface.faces), self._viscosity)
 
-    def rotational_pressure(self, compression: Floats) -> Floats:
-        """−χμ ∇·u, from −D u."""
-        return self._rotational * compression
+    def bulk_pressure(self, compression: Floats) -> Floats:
+        return self._bulk * compression
 
 
-class StressForm:
+class StressForm(ViscousTerm):
     """∫ μ(γ̇) (∇u + ∇uᵀ) : ∇v, with the viscosity of the latest velocity that it was given."""
 
     def __init__(
         self, boundaries: Boundaries, ends: Ends, viscosity: float | CarreauYasuda
     ) -> None:
-        self._space, self._viscosity = boundaries.space, viscosity
-        self._stress = Stress(self._space)
-        self._inverse_mass = self._space.inverse_pressure_mass()
+        super().__init__(boundaries)
+        self._viscosity, self._stress = viscosity, Stress(self._space)
         developed = {} if isinstance(viscosity, float) else ends.developed
         self._openings = [
             PseudoTraction(
@@ -65,9 +101,15 @@ class StressForm:
         law = self._viscosity
         return np.full_like(shear_rate, law) if isinstance(law, float) else law(shear_rate)
 
-    def add_force(self, guess: Floats, load: Floats) -> None:
+    def prepare(self, guess: Floats) -> None:
         self._stress.update(guess, self._law)
-        self._stress.add(-1.0, guess, load)
+
+    def _add(self, scale: float, velocity: Floats, load: Floats) -> None:
+        self._stress.add(scale, velocity, load)
+        super()._add(scale, velocity, load)
+
+    def add_force(self, guess: Floats, load: Floats) -> None:
+        super().add_force(guess, load)
         for opening in self._openings:
             opening.add_force(guess, load)
 
@@ -78,7 +120,7 @@ class StressForm:
         self._stress.add_update(-1.0, velocity, load)
 
     def add_product(self, change: Floats, load: Floats) -> None:
-        self._stress.add(1.0, change, load)
+        super().add_product(change, load)
         for opening in self._openings:
             opening.add_product(change, load)
 
@@ -88,16 +130,12 @@ class StressForm:
     def normal_viscosity(self, surface: Surface) -> Floats:
         return 2 * surface.on_faces(self._stress.viscosity[surface.elements]).mean(axis=(1, 2))
 
-    def rotational_pressure(self, compression: Floats) -> Floats:
+    def bulk_pressure(self, compression: Floats) -> Floats:
         """This form resists compression twice as much. Each element takes its least stiffness."""
         least = self._stress.viscosity.min(axis=(1, 2, 3))
         if not isinstance(self._viscosity, float):
             least = self._viscosity.least_slope(least)
-        factors = self._space.element_constants(2 * ROTATIONAL * least)
-        return factors * self._inverse_mass * compression
-
-
-ViscousTerm = LaplacianForm | StressForm
+        return self._space.element_constants(2 * least) * self._inverse_mass * compression
 
 
 def viscous_term(
@@ -106,5 +144,5 @@ def viscous_term(
     """The Laplacian where it will do, since it is the cheaper."""
     forms = {condition.form for condition in boundaries.open_ends().values()}
     if isinstance(viscosity, float) and "traction" not in forms:
-        return LaplacianForm(boundaries.space, viscosity)
+        return LaplacianForm(boundaries, viscosity)
     return StressForm(boundaries, ends, viscosity)

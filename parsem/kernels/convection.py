@@ -1,16 +1,17 @@
-"""The weak convection term, out += ∫ v (u·∇)u, integrated on a finer Gauss grid.
+"""The weak convection term, out += ∫ v (c·∇)u, integrated on a finer Gauss grid.
 
-In reference coordinates the integrand is v (U·∇)u with the flux U = C u. U is formed at the
+In reference coordinates the integrand is v (U·∇)u with the flux U = C c. U is formed at the
 element's own nodes and interpolated, so the fine grid needs no geometry.
 """
 
 from parsem.arrays import Floats, Integers
 from parsem.kernels.compilation import kernel
+from parsem.kernels.components import gather_to, scatter_from, width
 from parsem.kernels.contraction import Matrix, contract
 from parsem.kernels.divergence import to_fluxes
-from parsem.kernels.indexed import gather3, scatter_add3
+from parsem.kernels.indexed import gather3
 from parsem.kernels.lanes import vectors
-from parsem.kernels.memory import prefetch, prefetch3
+from parsem.kernels.memory import prefetch, prefetch_nodes
 from parsem.kernels.workspace import padded
 
 
@@ -19,14 +20,20 @@ def add_convection(
     refine: Matrix,
     slope: Matrix,
     integrate: Matrix,
+    along: Matrix,
+    across: Matrix,
     nodes: Integers,
     cofactors: Floats,
-    velocity: Floats,
+    carrier: Floats,
+    field: Floats,
+    carries_itself: bool,
     out: Floats,
     work: Floats,
 ) -> None:
     """`refine` and `slope` give values and derivatives at the fine points; `integrate` is the
-    transpose of `refine` times the quadrature weights. Arrays as in `divergence`.
+    transpose of `refine` times the quadrature weights. Each flux is refined by `along` in its own
+    direction, and by `across` in the others. The field and `out` are (node, 3) or (node,); the
+    other arrays are as in `divergence`.
 
     Only the t direction is refined for the whole element. The rest goes plane by plane and row
     by row, so that the fine grid never leaves the first cache.
@@ -34,7 +41,7 @@ def add_convection(
     m, n = refine.rows, refine.columns
     plane, cube = n * n, n * n * n
     slot, tall, wide, row = padded(cube), padded(m * plane), padded(m * n), padded(m * m)
-    share = cube // (3 * m * m) + 1
+    share = cube // (width(field) * m * m) + 1
     u = vectors(work)
     flux = u + 3 * slot
     tall_u = flux + 3 * slot
@@ -48,20 +55,26 @@ def add_convection(
     for batch in range(len(nodes)):
         first = batch * cube
         for p in range(cube):
-            u[p], u[slot + p], u[2 * slot + p] = gather3(velocity, nodes, first + p)
-            x, y, z = u[p], u[slot + p], u[2 * slot + p]  # now in the precision of the work
+            gather_to(u + p, slot, field, nodes, first + p)
+            f = flux + p
+            if carries_itself:
+                f[0], f[slot], f[2 * slot] = u[p], u[slot + p], u[2 * slot + p]
+            else:
+                f[0], f[slot], f[2 * slot] = gather3(carrier, nodes, first + p)
             c = vectors(cofactors) + 9 * (first + p)
-            flux[p], flux[slot + p], flux[2 * slot + p] = to_fluxes(c, x, y, z)
-        for d in range(3):
+            f[0], f[slot], f[2 * slot] = to_fluxes(c, f[0], f[slot], f[2 * slot])
+        for d in range(width(field)):
             contract(refine, u + d * slot, tall_u + d * tall, 1, plane)
             contract(slope, u + d * slot, tall_dt + d * tall, 1, plane)
-            contract(refine, flux + d * slot, tall_flux + d * tall, 1, plane)
+        for d in range(3):
+            contract(along if d == 2 else across, flux + d * slot, tall_flux + d * tall, 1, plane)
         asked = first
         for k in range(m):
             for d in range(3):
-                contract(refine, tall_flux + (d * tall + k * plane), wide_u, 1, n)
-                contract(refine, wide_u, fine_flux + d * fine, m, 1)
-            for d in range(3):
+                layer = tall_flux + (d * tall + k * plane)
+                contract(along if d == 1 else across, layer, wide_u, 1, n)
+                contract(along if d == 0 else across, wide_u, fine_flux + d * fine, m, 1)
+            for d in range(width(field)):
                 here = d * tall + k * plane
                 contract(refine, tall_u + here, wide_u, 1, n)
                 contract(slope, tall_u + here, wide_ds, 1, n)
@@ -75,12 +88,12 @@ def add_convection(
                         dr[i] = f[0] * dr[i] + f[fine] * ds[i] + f[2 * fine] * dt[i]
                     for _ in range(share):
                         prefetch(vectors(cofactors) + 9 * (asked + cube), 9)
-                        prefetch3(velocity, nodes, asked + cube)
-                        prefetch3(out, nodes, asked)
+                        prefetch_nodes(field, nodes, asked + cube)
+                        prefetch_nodes(out, nodes, asked)
                         asked += 1
                 contract(integrate, dr, wide_u, m, 1)
                 contract(integrate, wide_u, tall_u + here, 1, n)
-        for d in range(3):
+        for d in range(width(field)):
             contract(integrate, tall_u + d * tall, u + d * slot, 1, plane)
         for p in range(cube):
-            scatter_add3(out, nodes, first + p, u[p], u[slot + p], u[2 * slot + p])
+            scatter_from(u + p, slot, 1.0, out, nodes, first + p)

@@ -17,7 +17,7 @@ from parsem.kernels.compilation import kernel
 from parsem.kernels.contraction import Matrix, contract, contract_add
 from parsem.kernels.indexed import gather3, scatter_add3
 from parsem.kernels.lanes import vectors
-from parsem.kernels.memory import AHEAD, prefetch, prefetch3
+from parsem.kernels.memory import AHEAD, prefetch, prefetch_nodes
 from parsem.kernels.workspace import padded
 
 
@@ -72,7 +72,7 @@ def divergence(
                 for i in range(n):
                     c = vectors(cofactors) + 9 * (first + i)
                     prefetch(c + 9 * AHEAD, 9)
-                    prefetch3(velocity, nodes, first + i + AHEAD)
+                    prefetch_nodes(velocity, nodes, first + i + AHEAD)
                     x, y, z = gather3(velocity, nodes, first + i)
                     flux_r[i], flux_s[i], flux_t[i] = to_fluxes(c, x, y, z)
                 contract(slope, flux_r, half_r + j * m, 1, 1)
@@ -116,6 +116,6 @@ def add_divergence_transpose(
                 for i in range(n):
                     c = vectors(cofactors) + 9 * (first + i)
                     prefetch(c + 9 * AHEAD, 9)
-                    prefetch3(out, nodes, first + i + AHEAD)
+                    prefetch_nodes(out, nodes, first + i + AHEAD)
                     x, y, z = to_cartesian(c, flux_r[i], flux_s[i], flux_t[i])
                     scatter_add3(out, nodes, first + i, x, y, z)

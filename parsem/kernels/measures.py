@@ -6,7 +6,7 @@ from parsem.kernels.contraction import Matrix, contract
 from parsem.kernels.divergence import to_cartesian, to_fluxes
 from parsem.kernels.indexed import gather3
 from parsem.kernels.lanes import splat, vectors
-from parsem.kernels.memory import AHEAD, prefetch, prefetch3
+from parsem.kernels.memory import AHEAD, prefetch, prefetch_nodes
 from parsem.kernels.workspace import padded
 
 
@@ -55,7 +55,7 @@ def measure_elements(
                     inverse = vectors(inverse_jacobian)[first + p]
                     prefetch(c + 9 * AHEAD, 9)
                     prefetch(vectors(inverse_jacobian) + (first + p + AHEAD), 1)
-                    prefetch3(velocity, nodes, first + p + cube)
+                    prefetch_nodes(velocity, nodes, first + p + cube)
                     xx, xy, xz = to_cartesian(c, dr[q], ds[q], dt[p])
                     yx, yy, yz = to_cartesian(c, dr[flat + q], ds[flat + q], dt[slot + p])
                     q, top = q + 2 * flat, p + 2 * slot

@@ -68,8 +68,8 @@ def prefetch(_: Any, view: Any, count: Any) -> Any:
 
 
 @intrinsic
-def prefetch3(_: Any, field: Any, nodes: Any, point: Any) -> Any:
-    """Ask for what `gather3` will read at this point, which may lie beyond the last.
+def prefetch_nodes(_: Any, field: Any, nodes: Any, point: Any) -> Any:
+    """Ask for what a gather will read at this point, which may lie beyond the last.
 
     Nodes are numbered in order of first use, so those that are not in the cache are consecutive.
     """
@@ -82,7 +82,8 @@ def prefetch3(_: Any, field: Any, nodes: Any, point: Any) -> Any:
         _request(builder, builder.gep(numbers.data, [builder.add(wanted, INT64(32 * LANES))]), 1)
         place = builder.select(builder.icmp_signed("<", wanted, numbers.nitems), wanted, INT64(0))
         node = builder.zext(builder.load(builder.gep(numbers.data, [place])), INT64)
-        first = builder.gep(values.data, [builder.mul(node, INT64(3))])
-        _request(builder, first, 3 * LANES * field.dtype.bitwidth // 8)
+        width = 1 if field.ndim == 1 else 3
+        first = builder.gep(values.data, [builder.mul(node, INT64(width))])
+        _request(builder, first, width * LANES * field.dtype.bitwidth // 8)
 
     return types.none(field, nodes, types.intp), emit

@@ -6,7 +6,7 @@ from parsem.arrays import Floats
 from parsem.kernels.memory import aligned_zeros
 from parsem.kernels.processor import LANES
 
-SLOTS = 20
+SLOTS = 24
 
 
 @register_jitable

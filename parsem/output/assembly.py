@@ -10,17 +10,26 @@ from parsem.output.losses import Losses
 from parsem.output.observer import Observer
 from parsem.output.probes import Probes
 from parsem.output.resolution import Resolution
+from parsem.output.scalars import ScalarColumns
 from parsem.output.summary import Summary
 from parsem.output.wall_shear import WallShear
+from parsem.transport.scalar import Scalar
 
 
-def make_observers(plan: Plan, flow: Flow) -> list[Observer]:
+def make_observers(plan: Plan, flow: Flow, scalars: list[Scalar]) -> list[Observer]:
     """In the order in which they act. All that a checkpoint vouches for comes before it."""
     history, walls, resolution = History(plan.folder, flow), WallShear(flow), Resolution(flow)
-    recorders: list[Observer] = [Losses(flow), walls, Probes(flow), resolution, history]
+    recorders: list[Observer] = [
+        Losses(flow),
+        walls,
+        ScalarColumns(flow, scalars),
+        Probes(flow, scalars),
+        resolution,
+        history,
+    ]
     return [
         *recorders,
-        Fields(plan.folder, flow, walls, resolution),
+        Fields(plan.folder, flow, walls, resolution, scalars),
         Checkpoints(plan.folder, flow, plan.run, recorders, history.sync),
         Summary(plan.folder, flow, plan.run, recorders),
         *([FinalReport(plan.folder, flow.space.comm)] if flow.settings.output.report else []),

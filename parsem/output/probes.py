@@ -1,4 +1,4 @@
-"""Velocity and pressure at given points, as columns of the history."""
+"""Velocity, pressure and scalars at given points, as columns of the history."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from parsem.output.observer import Observer
 from parsem.parallel.collective import total
 from parsem.sem.sampling import Sampler
 from parsem.sem.space import Space
+from parsem.transport.scalar import Scalar
 
 
 def locate_probes(output: OutputSettings, space: Space) -> tuple[list[str], Sampler | None]:
@@ -30,16 +31,18 @@ def locate_probes(output: OutputSettings, space: Space) -> tuple[list[str], Samp
 
 
 class Probes(Observer):
-    def __init__(self, flow: Flow) -> None:
-        self._flow = flow
+    def __init__(self, flow: Flow, scalars: list[Scalar]) -> None:
+        self._flow, self._scalars = flow, scalars
         names, self._sampler = locate_probes(flow.settings.output, flow.space)
-        self._columns = [f"{name}.{quantity}" for name in names for quantity in "uvwp"]
+        quantities = [*"uvwp", *(scalar.name for scalar in scalars)]
+        self._columns = [f"{name}.{quantity}" for name in names for quantity in quantities]
 
     def measure(self) -> dict[str, float]:
         if not self._sampler:
             return {}
         sampler, solution = self._sampler, self._flow.solution
         partial = [sampler.velocity @ solution.velocity, sampler.pressure @ solution.pressures[0]]
+        partial += [sampler.velocity @ scalar.values for scalar in self._scalars]
         values = total(self._flow.space.comm, np.column_stack(partial))
         values[:, 3] += solution.pressure_level
         return dict(zip(self._columns, values.ravel().tolist(), strict=True))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from parsem.arrays import Floats
+from parsem.arrays import Flags, Floats
 from parsem.mesh.hexmesh import INTERIOR, face_of
 from parsem.polynomials import along_all, cube_weights, gauss, interpolation, lobatto
 from parsem.sem.batches import from_lanes, lane_places
@@ -81,3 +81,23 @@ def low_order_laplacian(space: Space, openings: Sequence[str]) -> sparse.csr_mat
     matrix = sparse.csr_matrix((all_values, all_columns, starts), (size, width))
     matrix.sum_duplicates()
     return matrix
+
+
+def nodal_laplacian(space: Space, held: Flags, tie_first: bool) -> sparse.csr_matrix:
+    """The like for a continuous scalar, from this rank's elements: its cells are the nodes."""
+    n, size = space.order + 1, space.numbering.size
+    (points, weights), matrix = lobatto(n), sparse.csr_matrix((size, size))
+    for direction, entry in enumerate(METRIC_DIAGONAL):
+        metric = from_lanes(space.geometry.metric[:, :, entry], space.element_count)
+        lines, nodes = (
+            np.moveaxis(array.reshape(-1, n, n, n), 3 - direction, -1)
+            for array in (metric, space.numbering.nodes)
+        )
+        lines = lines / weights
+        links = (lines[..., 1:] + lines[..., :-1]) / (2 * np.diff(points))
+        pairs = nodes[..., 1:].ravel(), nodes[..., :-1].ravel()
+        matrix += sparse.csr_matrix((links.ravel(), pairs), (size, size))
+    matrix += matrix.T
+    diagonal, free = np.ravel(matrix.sum(axis=1)), sparse.diags(1.0 * ~held)
+    diagonal[: int(tie_first)] *= 2
+    return (sparse.diags(diagonal) - free @ matrix @ free).tocsr()

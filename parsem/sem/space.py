@@ -17,6 +17,7 @@ from parsem.arrays import Floats, Precision
 from parsem.kernels.contraction import Matrix
 from parsem.kernels.convection import add_convection
 from parsem.kernels.divergence import add_divergence_transpose, divergence
+from parsem.kernels.gradient import add_gradient, add_gradient_transpose
 from parsem.kernels.measures import measure_elements
 from parsem.kernels.memory import aligned_zeros
 from parsem.kernels.nodal import weighted_distance, weighted_square
@@ -45,6 +46,20 @@ def divergence_matrices(order: int) -> tuple[Floats, Floats]:
     nodes, weights = lobatto(order + 1)
     mass = interpolation(gauss(order - 1)[0], nodes).T * weights
     return mass, mass @ differentiation(nodes)
+
+
+def flux_projections(order: int) -> tuple[Floats, Floats]:
+    """Along a flux and across it, from and to the velocity's nodes: Raviart and Thomas's.
+
+    Across, it is the projection onto the pressure's degree. Along, it keeps the two ends and
+    projects the slope.
+    """
+    nodes, (points, weights) = lobatto(order + 1)[0], gauss(order - 1)
+    across = interpolation(points, nodes) @ (divergence_matrices(order)[0] / weights[:, None])
+    derivative = differentiation(nodes)
+    start = np.eye(order + 1)[:1]
+    slopes = np.vstack([start, (across @ derivative)[1:]])
+    return np.linalg.solve(np.vstack([start, derivative[1:]]), slopes), across
 
 
 def fine_count(order: int) -> int:
@@ -92,6 +107,8 @@ class Space:
         self._divergence = Matrix(mass), Matrix(slope)
         self._gradient = Matrix(mass.T), Matrix(slope.T)
         self._fine = Matrix(refine), Matrix(refine @ derivative), Matrix(refine.T * fine_weights)
+        self._solenoidal = tuple(Matrix(refine @ matrix) for matrix in flux_projections(order))
+        self._cube_weights = cube_weights(self._weights).ravel()
         work = workspace(len(fine_points))
         self._work = {8: work, 4: work.view(np.float32)}
         self.geometry = Geometry(self.numbering, self.precision)
@@ -130,6 +147,11 @@ class Space:
         """The pressure that has one of these values throughout each element."""
         return np.repeat(to_lanes(values), (self.order - 1) ** 3, axis=0).reshape(-1)
 
+    def element_sums(self, pressure: Floats) -> Floats:
+        """The transpose of `element_constants`."""
+        lanes = pressure.reshape(len(self._measures), (self.order - 1) ** 3, -1)
+        return from_lanes(lanes.sum(axis=1, dtype=float), self.element_count)
+
     def unit_pressure(self) -> Floats:
         return self.element_constants(np.ones(self.element_count))
 
@@ -142,13 +164,31 @@ class Space:
         return self.pressure_from_elements(inside / cube_weights(weights))
 
     def add_stiffness(self, scale: float, velocity: Floats, load: Floats) -> None:
-        """load += scale ∫ ∇v : ∇u"""
+        """load += scale ∫ ∇v : ∇u, also for a scalar."""
         metric, nodes = self.geometry.metric, self.numbering.lanes
         add_stiffness(*self.derivative, nodes, metric, scale, velocity, load, self.work(load))
 
-    def add_convection(self, velocity: Floats, load: Floats) -> None:
-        """load += ∫ v · (u·∇)u"""
-        add_convection(*self._fine, *self.mapping(), velocity, load, self.work(load))
+    def add_convection(
+        self, field: Floats, load: Floats, carrier: Floats | None = None, solenoidal: bool = False
+    ) -> None:
+        """load += ∫ v (c·∇)u for a velocity or a scalar u, which by default carries itself.
+
+        With `solenoidal`, the carrier's flux is first reduced to the degrees in which D c = 0
+        makes it divergence-free at every point. The term then conserves ∫u and ∫u².
+        """
+        fluxes = self._solenoidal if solenoidal else (self._fine[0],) * 2
+        fields = field if carrier is None else carrier, field, carrier is None, load
+        add_convection(*self._fine, *fluxes, *self.mapping(), *fields, self.work(load))
+
+    def add_gradient(self, scalar: Floats, load: Floats) -> None:
+        """load += ∫ v · ∇q for a continuous scalar q."""
+        rule = self.derivative[0], self._cube_weights
+        add_gradient(*rule, *self.mapping(), scalar, load, self.work(load))
+
+    def add_gradient_transpose(self, field: Floats, out: Floats) -> None:
+        """out += ∫ ∇q · u"""
+        rule = self.derivative[1], self._cube_weights
+        add_gradient_transpose(*rule, *self.mapping(), field, out, self.work(out))
 
     def divergence(self, velocity: Floats, out: Floats) -> None:
         """out = D u = ∫ q ∇·u"""

@@ -17,7 +17,7 @@ from parsem.polynomials import (
     lobatto,
     tangents,
 )
-from parsem.sem.batches import lane_places, of_elements
+from parsem.sem.batches import from_lanes, lane_places, of_elements
 from parsem.sem.space import Space
 
 
@@ -34,9 +34,9 @@ class Surface:
         cofactors = of_elements(space.geometry.cofactors, self.elements)
         cofactors = self.on_faces(cofactors.reshape(-1, n, n, n, 3, 3))
         outwards = np.where(self.faces % 2, 1.0, -1.0)[:, None, None, None]
-        weights = np.outer(lobatto(n)[1], lobatto(n)[1])[..., None]
+        self.weights = np.outer(lobatto(n)[1], lobatto(n)[1])
         normals = cofactors[np.arange(len(self.faces)), :, :, self.faces // 2]
-        self.vector_areas: Floats = outwards * weights * normals
+        self.vector_areas: Floats = outwards * self.weights[..., None] * normals
         """(face, a, b, 3) the outward normal times the quadrature weight."""
         self.areas: Floats = np.linalg.norm(self.vector_areas, axis=-1)
         self.area = float(total(space.comm, self.areas.sum()))
@@ -68,10 +68,15 @@ class Surface:
         part.area = float(total(self.space.comm, part.areas.sum()))
         return part
 
+    def nodal_areas(self) -> Floats:
+        """A load: the outward vector area of each node."""
+        areas = self.space.zero_velocity()
+        np.add.at(areas, self.nodes, self.vector_areas)
+        return areas
+
     def nodal_normals(self) -> Floats:
         """A velocity: the outward unit normal on the surface, and zero off it. Collective."""
-        normals = self.space.zero_velocity()
-        np.add.at(normals, self.nodes, self.vector_areas)
+        normals = self.nodal_areas()
         lengths = np.linalg.norm(self.space.exchange.assemble(normals), axis=1, keepdims=True)
         return np.divide(normals, lengths, out=normals, where=lengths > 0)
 
@@ -112,6 +117,19 @@ class Surface:
         to_nodes = interpolation(gauss(n - 2)[0], lobatto(n)[0])
         values = along_all(to_nodes.T, self._on_elements(weights))
         return _row(values, lane_places(self.elements, (n - 2) ** 3), self.space.pressure_size)
+
+
+def element_outflows(space: Space) -> sparse.csr_matrix:
+    """∫ u·n over all faces of an element, with a row for each element."""
+    n, count, parts = space.order + 1, space.element_count, []
+    cofactors = from_lanes(space.geometry.cofactors, count).reshape(count, n, n, n, 3, 3)
+    weights = np.outer(lobatto(n)[1], lobatto(n)[1])[..., None]
+    for face in range(6):
+        areas = (-1) ** (face + 1) * weights * face_of(cofactors, face)[..., face // 2, :]
+        columns = 3 * face_of(space.numbering.nodes, face)[..., None].astype(np.int64) + range(3)
+        entries = areas.ravel(), columns.ravel(), np.arange(count + 1) * 3 * n * n
+        parts.append(sparse.csr_matrix(entries, (count, 3 * space.numbering.size)))
+    return sum(parts[1:], parts[0])
 
 
 def _row(values: Floats, columns: Integers, width: int) -> sparse.csr_matrix:

@@ -60,3 +60,22 @@ class Product:
         """out = base + matrix operand. Collective among neighbours."""
         self._exchange.copy_to_ghosts(operand)
         multiply_slices(*self._slices, operand, self._nothing if base is None else base, out)
+
+
+def copying(exchange: GatherScatter, width: int = 1) -> PETSc.Mat:
+    """The matrix from the owners' values to every rank's, ghosts included. Collective."""
+    comm, owned = exchange.comm, exchange.owned
+    numbers = np.arange(exchange.size, dtype=float) + comm.scan(owned) - owned
+    exchange.copy_to_ghosts(numbers)
+    columns = (width * numbers.astype(np.int64)[:, None] + np.arange(width)).ravel()
+    entries = np.ones(len(columns)), columns, np.arange(len(columns) + 1)
+    rows = sparse.csr_matrix(entries, (len(columns), width * comm.allreduce(owned)))
+    return to_petsc(comm, rows, width * owned)
+
+
+def assembled(local: sparse.csr_matrix, exchange: GatherScatter) -> sparse.csr_matrix:
+    """The owned rows, with global columns, of the sum of all ranks' matrices. Collective."""
+    comm, size = exchange.comm, exchange.size
+    entries = local.data, local.indices + comm.scan(size) - size, local.indptr
+    blocks = to_petsc(comm, sparse.csr_matrix(entries, (size, comm.allreduce(size))), size)
+    return own_rows(blocks.PtAP(copying(exchange)))

@@ -19,7 +19,7 @@ from parsem.solvers.krylov import KrylovSolver
 
 
 class Term(Protocol):
-    """A symmetric part of H, as far as this rank's elements make it."""
+    """A part of H, as far as this rank's elements make it."""
 
     def add_product(self, change: Floats, load: Floats) -> None: ...
 
@@ -30,7 +30,9 @@ class Term(Protocol):
 class HelmholtzSolver:
     """Preconditioned by its diagonal: at convective time steps, the mass term dominates."""
 
-    def __init__(self, space: Space, constraints: Constraints, terms: Sequence[Term]) -> None:
+    def __init__(
+        self, space: Space, constraints: Constraints, terms: Sequence[Term], symmetric: bool = True
+    ) -> None:
         self._space, self._constraints, self._terms = space, constraints, terms
         self._inertia, self._inverse_diagonal = (
             math.nan,
@@ -45,6 +47,7 @@ class HelmholtzSolver:
             self._solution,
             self.multiply,
             Preconditioner(self._precondition, space.precision),
+            None if symmetric else "bcgs",
         )
 
     def multiply(self, velocity: Floats, load: Floats) -> None:
@@ -63,20 +66,24 @@ class HelmholtzSolver:
         scale_nodes(1.0, self._inverse_diagonal, load, velocity)
         self._space.exchange.copy_to_ghosts(velocity)
 
-    def solve(self, inertia: float, tolerance: float, speed_norm: float) -> Floats:
-        """Solve for `self.load`, not yet assembled, with σ = `inertia`. Collective.
+    def prepare(self, inertia: float) -> None:
+        """With σ = `inertia`, and the terms as they are now. Collective."""
+        self._inertia, diagonal = inertia, self._inverse_diagonal
+        np.multiply(inertia, self._mass, out=diagonal)
+        for term in self._terms:
+            term.add_diagonal(diagonal)
+        np.reciprocal(self._space.exchange.assemble(diagonal), out=diagonal)
+
+    def solve(self, tolerance: float, speed_norm: float) -> Floats:
+        """Solve for `self.load`, not yet assembled. Collective.
 
         The error is at most about `tolerance` times `speed_norm`, in the norm √∫|u|². The result
         is overwritten by the next solve.
         """
-        space, self._inertia = self._space, inertia
-        diagonal = np.multiply(inertia, self._mass, out=self._inverse_diagonal)
-        for term in self._terms:
-            term.add_diagonal(diagonal)
-        np.reciprocal(space.exchange.assemble(diagonal), out=diagonal)
+        space = self._space
         space.exchange.add_to_owners(self.load)
         self._constraints.apply(self.load)
-        self.krylov.solve(tolerance, tolerance * speed_norm * math.sqrt(inertia))
+        self.krylov.solve(tolerance, tolerance * speed_norm * math.sqrt(self._inertia))
         if not self.krylov.has_own_preconditioner:
             space.exchange.copy_to_ghosts(self._solution)
         return self._solution

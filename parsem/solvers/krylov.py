@@ -1,5 +1,6 @@
 """A PETSc KSP whose matrix and preconditioner are Python functions on NumPy arrays."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -59,13 +60,15 @@ class KrylovSolver:
         solution: Floats,
         multiply: LinearMap,
         preconditioner: Preconditioner,
+        method: str | None = None,
     ) -> None:
         """The solver keeps the two arrays: fill the first, call `solve`, and read the second.
 
-        `multiply` is given double arrays, and those of the preconditioner's precision.
+        `multiply` is given double arrays, and those of the preconditioner's precision. `method` is
+        the KSP type to use where CG will not do.
         """
         self.name, self.iterations = name, 0
-        self._arrays, self._multiply = (solution, right_side), multiply
+        self.right_side, self.solution, self.multiply = right_side, solution, multiply
         size, shape = (solution.size, PETSc.DECIDE), solution.shape
         self._right_side = PETSc.Vec().createWithArray(right_side, size, comm=comm)
         self._solution = PETSc.Vec().createWithArray(solution, size, comm=comm)
@@ -79,32 +82,50 @@ class KrylovSolver:
         ksp.pc.setPythonContext(_Shell(preconditioner.apply, shape, preconditioner.precision))
         self._own: ConjugateGradients | None = None
         given = PETSc.Options(f"{name}_")
-        if not any(map(given.hasName, FOR_PETSC)):
+        if not method and not any(map(given.hasName, FOR_PETSC)):
             self._own = ConjugateGradients(comm, shape, multiply, preconditioner)
             ksp.setType(PETSc.KSP.Type.PYTHON)
             ksp.setPythonContext(self._own)
         elif not given.hasName("ksp_type"):
-            ksp.setType(PETSc.KSP.Type.CG)
-            ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+            ksp.setType(method or "cg")
+            if ksp.getType() in ("cg", "fcg"):
+                ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         set_from_options(ksp, f"{name}_")
         self.has_own_preconditioner = ksp.pc.getType() == PETSc.PC.Type.PYTHON
         # Our absolute bound means something only in our norm, and the user's tolerances win.
         options = PETSc.Options(f"{name}_ksp_")
-        natural = bool(self._own) or ksp.getNormType() == PETSc.KSP.NormType.NATURAL
-        natural &= self.has_own_preconditioner
+        self._natural = bool(self._own) or ksp.getNormType() == PETSc.KSP.NormType.NATURAL
         self._sets_relative = not options.hasName("rtol")
-        self._sets_absolute = natural and self._sets_relative and not options.hasName("atol")
+        self._sets_absolute = self._sets_relative and not options.hasName("atol")
+        self._sets_absolute &= self.has_own_preconditioner
 
     def solve(self, relative: float, absolute: float) -> None:
         """From a zero guess, until either bound is met. Collective."""
+        self._right_side.array_w  # noqa: B018 (tells PETSc that its cached norms are stale)
+        if self._sets_absolute and absolute and not self._natural:
+            self._ksp.pc.apply(self._right_side, self._solution)
+            if (norm := math.sqrt(abs(self._right_side.dot(self._solution)))) <= absolute:
+                self.solution.fill(0)
+                return
+            relative, absolute = max(relative, min(absolute / norm, 0.5)), 0.0
         self._ksp.setTolerances(
             rtol=relative if self._sets_relative else None,
             atol=max(absolute, 1e-150) if self._sets_absolute else None,
         )
-        self._right_side.array_w  # noqa: B018 (tells PETSc that its cached norms are stale)
+        self._iterate(allowed=0)
+
+    def iterate(self, count: int) -> None:
+        """From a zero guess, this many times, unless only rounding is left sooner. Collective."""
+        tolerances = self._ksp.getTolerances()
+        self._ksp.setTolerances(rtol=1e-12, atol=1e-150, max_it=count)
+        self._right_side.array_w  # noqa: B018
+        self._iterate(allowed=PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT)
+        self._ksp.setTolerances(*tolerances)
+
+    def _iterate(self, allowed: int) -> None:
         self._ksp.solve(self._right_side, self._solution)
         self.iterations += self._ksp.getIterationNumber()
-        if (reason := self._ksp.getConvergedReason()) < 0:
+        if (reason := self._ksp.getConvergedReason()) < 0 and reason != allowed:
             names = {
                 code: name
                 for name, code in vars(PETSc.KSP.ConvergedReason).items()
@@ -121,8 +142,8 @@ class KrylovSolver:
         Returns the norm that the right side had.
         """
         if self._own:
-            self._own.subtract_residual(self._arrays[1])
+            self._own.subtract_residual(self.right_side)
             return self._own.unit
         size = float(self._right_side.norm())
-        self._multiply(*self._arrays)
+        self.multiply(self.solution, self.right_side)
         return size

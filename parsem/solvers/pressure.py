@@ -4,36 +4,43 @@ M⁻¹ Dᵀ φ is a velocity, and the energy norm of φ is that velocity's norm 
 here are stated in terms of velocity.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from parsem.arrays import Floats
 from parsem.kernels.nodal import add_scaled_nodes, scale_nodes
-from parsem.meter import stopwatch
 from parsem.parallel.collective import total
 from parsem.sem.constraints import Constraints
 from parsem.sem.space import Space
 from parsem.solvers.conjugate_gradients import Preconditioner
+from parsem.solvers.deflation import DeflationPreconditioner
 from parsem.solvers.krylov import KrylovSolver
 from parsem.solvers.multilevel import MultilevelPreconditioner
-from parsem.solvers.projection import Projection
+from parsem.solvers.sequence import Sequence
 from parsem.state import Saver, Source
 
 
 class PressureSolver:
     """Every method is collective."""
 
-    def __init__(self, space: Space, constraints: Constraints, openings: Sequence[str]) -> None:
+    def __init__(
+        self,
+        space: Space,
+        constraints: Constraints,
+        openings: list[str],
+        preconditioner: str = "multilevel",
+    ) -> None:
         self._space, self._constraints = space, constraints
         self._inverse_mass = {8: constraints.free / space.mass}
         self._velocity = {8: space.zero_velocity()}
         if space.precision is np.float32:
             self._inverse_mass[4] = self._inverse_mass[8].astype(np.float32)
             self._velocity[4] = space.zero_velocity(np.float32)
-        self._right_side, self._solution, self._whole = (space.zero_pressure() for _ in range(3))
-        self._preconditioner = MultilevelPreconditioner(space, openings)
-        self._projection = Projection(space.comm, space.pressure_size, space.precision)
+        self._right_side, self._solution = space.zero_pressure(), space.zero_pressure()
+        self._preconditioner = (
+            DeflationPreconditioner(space, constraints, openings, self.multiply)
+            if preconditioner == "deflation"
+            else MultilevelPreconditioner(space, openings)
+        )
         # Without an opening, E is singular: a constant pressure moves nothing.
         self._constant = None if openings else space.unit_pressure()
         if self._constant is not None:
@@ -44,8 +51,9 @@ class PressureSolver:
             self._right_side,
             self._solution,
             self.multiply,
-            Preconditioner(self._precondition, space.precision, self._preconditioner.diagonal),
+            Preconditioner(self.precondition, space.precision, self._preconditioner.diagonal),
         )
+        self._sequence = Sequence(space.comm, self.krylov, space.precision)
 
     def accelerate(self, load: Floats) -> Floats:
         """In place, M⁻¹ load within the constraints."""
@@ -68,7 +76,7 @@ class PressureSolver:
         self._space.add_divergence_transpose(potential, velocity)
         self._space.divergence(self.accelerate(velocity), out)
 
-    def _remove_constant(self, pressure: Floats) -> Floats:
+    def without_level(self, pressure: Floats) -> Floats:
         if self._constant is None:
             return pressure
         level = total(self._space.comm, self._constant @ pressure)
@@ -77,14 +85,14 @@ class PressureSolver:
     def fix_level(self, pressure: Floats) -> None:
         """In place. Without an opening nothing else would stop the level from drifting."""
         if self._constant is not None:
-            pressure[:] = self._remove_constant(pressure)
+            pressure[:] = self.without_level(pressure)
 
-    def _precondition(self, residual: Floats, out: Floats) -> None:
-        self._preconditioner(self._remove_constant(residual), out)
+    def precondition(self, residual: Floats, out: Floats) -> None:
+        self._preconditioner(self.without_level(residual), out)
         self.fix_level(out)
 
     def _take(self, right_side: Floats) -> None:
-        self._right_side[:] = self._remove_constant(right_side)
+        self._right_side[:] = self.without_level(right_side)
 
     def solve_once(self, right_side: Floats, tolerance: float, speed_norm: float = 0) -> Floats:
         """For a right side that has nothing to do with those before and after it."""
@@ -95,21 +103,17 @@ class PressureSolver:
     def solve_next(self, right_side: Floats, tolerance: float, speed_norm: float) -> Floats:
         """For the next right side of a smooth sequence. The next call overwrites the result."""
         self._take(right_side)
-        self._projection.guess(self._right_side, out=self._whole)
-        stopwatch.lap("pressure guess")
-        before = self.krylov.iterations
-        self.krylov.solve(tolerance, tolerance * speed_norm)
-        stopwatch.lap("pressure solve")
-        if self.krylov.iterations > before:
-            size = self.krylov.multiply_solution()
-            self._projection.absorb(self._solution, self._right_side, size)
-            self._whole += self._solution
-        stopwatch.lap("pressure guess")
-        return self._whole
+        return self._sequence.solve(tolerance, speed_norm)
+
+    def solve_roughly(self, right_side: Floats, iterations: int) -> Floats:
+        """The next solve overwrites the result."""
+        self._take(right_side)
+        self.krylov.iterate(iterations)
+        return self._solution
 
     def save(self, saver: Saver) -> None:
         """With the images, since recomputing them would round differently."""
-        projection, to_elements = self._projection, self._space.pressure_to_elements
+        projection, to_elements = self._sequence.projection, self._space.pressure_to_elements
         saver.write_shared("projection/recent", projection.recent)
         saver.write_shared("projection/gram", projection.gram)
         saver.write_shared("projection/count", projection.count)
@@ -119,7 +123,7 @@ class PressureSolver:
             saver.write_elements(f"projection/images/{number}", image)
 
     def load(self, source: Source) -> None:
-        projection, from_elements = self._projection, self._space.pressure_from_elements
+        projection, from_elements = self._sequence.projection, self._space.pressure_from_elements
         # The basis only saves time. One that belongs to rounded metric terms would mislead.
         if not source.has("projection/gram"):
             return

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -9,19 +11,47 @@ from mpi4py import MPI
 from parsem.arrays import Floats
 from parsem.case.loading import Case
 from parsem.case.overrides import Tree, with_overrides
+from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.writers import write_mesh
 from parsem.output.folder import scratch_folder
-from parsem.parallel.collective import largest
+from parsem.parallel.collective import Comm, from_root, largest
 from parsem.simulation import Simulation
+
+# The smallest meshes here have no elements for more.
+MOST_RANKS = 4
+
+
+@cache
+def ranks() -> Comm:
+    """A few ranks, spread over the whole job so that they use its network. Null on the others."""
+    world = MPI.COMM_WORLD
+    chosen = np.linspace(0, world.size - 1, min(world.size, MOST_RANKS)).round()
+    return world.Split(0 if world.rank in chosen else MPI.UNDEFINED)
 
 
 @contextmanager
-def simulation_of(tree: Tree) -> Iterator[Simulation]:
-    """On all ranks, with results in a folder that is removed afterwards."""
-    with scratch_folder(MPI.COMM_WORLD) as folder:
-        yield Simulation(Case(folder / "case.toml", with_overrides(tree, {"output.report": False})))
+def simulation_of(
+    tree: Tree, changes: dict[str, Any] | None = None, mesh: HexMesh | None = None
+) -> Iterator[Simulation]:
+    """With results in a folder that is removed afterwards."""
+    changes = {"output.report": False} | (changes or {})
+    with scratch_folder(ranks()) as folder:
+        if mesh is not None:
+            from_root(ranks(), lambda: write_mesh(folder / "mesh.h5", mesh))
+            changes["mesh.file"] = "mesh.h5"
+        yield Simulation(Case(folder / "case.toml", with_overrides(tree, changes)), comm=ranks())
+
+
+def history_of(
+    tree: Tree, changes: dict[str, Any] | None = None, mesh: HexMesh | None = None
+) -> dict[str, Floats]:
+    rows: list[dict[str, float]] = []
+    with simulation_of(tree, changes, mesh) as simulation:
+        simulation.run(lambda _: rows.append(simulation.measures))
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
 
 def velocity_error(simulation: Simulation, exact: Callable[[Floats, float], Floats]) -> float:
     """The largest difference in any component at any node. Collective."""
     difference = simulation.velocity - exact(simulation.points, simulation.time)
-    return float(largest(MPI.COMM_WORLD, np.abs(difference).max(initial=0)))
+    return float(largest(ranks(), np.abs(difference).max(initial=0)))

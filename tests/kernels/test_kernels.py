@@ -13,6 +13,7 @@ from parsem.kernels.blocks import add_block_solutions
 from parsem.kernels.contraction import Matrix
 from parsem.kernels.convection import add_convection
 from parsem.kernels.divergence import add_divergence_transpose, divergence
+from parsem.kernels.gradient import add_gradient, add_gradient_transpose
 from parsem.kernels.measures import measure_elements
 from parsem.kernels.metrics import add_to_nodes, compute_metrics
 from parsem.kernels.relaxation import add_high_modes
@@ -113,11 +114,37 @@ def test_convection(order):
     data, n = Data(order), order + 1
     m = 3 * n // 2
     refine, slope, back = data.matrix(m, n, 1), data.matrix(m, n, -1), data.matrix(n, m, 1)
-    matrices, out = map(Matrix, (refine, slope, back)), np.ones((NODES, 3))
-    add_convection(*matrices, data.lanes, cofactor_lanes(data), data.field, out, data.work)
+    matrices, out = map(Matrix, (refine, slope, back, refine, refine)), np.ones((NODES, 3))
+    fields = data.field, data.field, True, out
+    add_convection(*matrices, data.lanes, cofactor_lanes(data), *fields, data.work)
     fluxes = tensor(refine, refine, refine, fluxes_of(data))
     product = (fluxes[..., None] * gradient(slope, refine, data.values)).sum(axis=-2)
     close(out, 1 + data.summed(tensor(back, back, back, product)))
+
+
+def test_the_kernels_for_a_scalar():
+    data, n, m = Data(4), 5, 7
+    scalar, mapping = data.array(NODES), (data.lanes, cofactor_lanes(data))
+    refine, along, across = (data.matrix(m, n, 1) for _ in range(3))
+    slope, out, values = data.matrix(m, n, -1), np.zeros(NODES), scalar[data.nodes]
+    matrices = map(Matrix, (refine, slope, refine.T, along, across))
+    add_convection(*matrices, *mapping, data.field, scalar, False, out, data.work)
+    fluxes = [tensor(*directions(along, across)[d], fluxes_of(data)[..., d]) for d in range(3)]
+    product = (np.stack(fluxes, axis=-1) * gradient(slope, refine, values)).sum(axis=-1)
+    close(out, data.summed(tensor(*[refine.T] * 3, product)))
+
+    d, metric = data.matrix(n, n, -1), to_lanes(data.array(ELEMENTS, n**3, 6))
+    out, three = np.zeros(NODES), np.zeros((NODES, 3))
+    for field, result in ((data.field[:, 1].copy(), out), (data.field, three)):
+        add_stiffness(Matrix(d), Matrix(d.T), data.lanes, metric, 0.7, field, result, data.work)
+    close(out, three[:, 1])
+
+    weights, load, back = data.array(n, n, n), np.zeros((NODES, 3)), np.zeros(NODES)
+    add_gradient(Matrix(d), weights.ravel(), *mapping, scalar, load, data.work)
+    slopes = weights[..., None] * gradient(d, np.eye(n), values)
+    close(load, data.summed((slopes[..., None] * data.cofactors).sum(axis=-2)))
+    add_gradient_transpose(Matrix(d.T), weights.ravel(), *mapping, data.field, back, data.work)
+    assert back @ scalar == pytest.approx(np.vdot(load, data.field))
 
 
 @every_order
@@ -192,7 +219,10 @@ def test_surface_stiffness():
 def test_single_precision_differs_only_by_rounding():
     data, n, results = Data(4), 5, []
     d, fine = data.matrix(n, n, -1), [data.matrix(7, n, 1), data.matrix(7, n, -1)]
-    rule, metric = [*map(Matrix, (*fine, fine[0].T))], to_lanes(data.array(ELEMENTS, n**3, 6))
+    rule, metric = (
+        [*map(Matrix, (*fine, fine[0].T, fine[0], fine[0]))],
+        to_lanes(data.array(ELEMENTS, n**3, 6)),
+    )
     mass, slope = data.matrix(3, n, 1), data.matrix(3, n, -1)
     for kind in (np.float32, np.float64):
         work, mapping = data.work.view(kind), (data.lanes, cofactor_lanes(data).astype(kind))
@@ -200,7 +230,7 @@ def test_single_precision_differs_only_by_rounding():
         pressure = lane_zeros(ELEMENTS, 27, precision=kind).reshape(-1)
         stiffness = Matrix(d), Matrix(d.T), data.lanes, metric.astype(kind)
         add_stiffness(*stiffness, 0.7, field, loads[0], work)
-        add_convection(*rule, *mapping, data.field, loads[1], work)
+        add_convection(*rule, *mapping, data.field, data.field, True, loads[1], work)
         divergence(Matrix(mass), Matrix(slope), *mapping, field, pressure, work)
         add_divergence_transpose(
             Matrix(mass.T), Matrix(slope.T), *mapping, pressure, loads[2], work

@@ -32,7 +32,7 @@ def test_solves_to_rounding_in_few_iterations(folder, order, tolerance):
 @pytest.mark.any_ranks
 def test_operator_and_preconditioner_are_symmetric(folder):
     solver, (a, b) = solver_for(case_of(folder, BEND))
-    for apply in (solver.multiply, solver._precondition):
+    for apply in (solver.multiply, solver.precondition):
         image_a, image_b = np.empty_like(a), np.empty_like(b)
         apply(a, image_a), apply(b, image_b)
         assert total(WORLD, b @ image_a) == pytest.approx(total(WORLD, a @ image_b), rel=1e-9)

@@ -9,13 +9,22 @@ from parsem.output.fields.series import VOLUME, WALL, Series
 from parsem.output.observer import Observer
 from parsem.output.resolution import Resolution
 from parsem.output.wall_shear import WallShear
+from parsem.transport.scalar import Scalar
 
 if TYPE_CHECKING:
     from parsem.output.fields.writer import SeriesWriter
 
 
 class Fields(Observer):
-    def __init__(self, results: Path, flow: Flow, shear: WallShear, resolution: Resolution) -> None:
+    def __init__(
+        self,
+        results: Path,
+        flow: Flow,
+        shear: WallShear,
+        resolution: Resolution,
+        scalars: list[Scalar],
+    ) -> None:
+        self._scalars = scalars
         self._results, self._flow, self._shear, self._resolution = results, flow, shear, resolution
 
     @cached_property
@@ -25,7 +34,7 @@ class Fields(Observer):
         from parsem.output.fields.wall import WallGrid
         from parsem.output.fields.writer import Grid, SeriesWriter
 
-        grids: dict[str, Grid] = {VOLUME: VolumeGrid(self._flow, self._resolution)}
+        grids: dict[str, Grid] = {VOLUME: VolumeGrid(self._flow, self._resolution, self._scalars)}
         if self._shear.patches:
             grids[WALL] = WallGrid(self._flow, self._shear)
         return [SeriesWriter(Series(self._results, name), grid) for name, grid in grids.items()]

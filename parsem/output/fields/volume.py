@@ -12,6 +12,7 @@ from parsem.output.resolution import Resolution
 from parsem.parallel.element_file import Slabs
 from parsem.polynomials import differentiation, gauss, interpolation, lobatto
 from parsem.sem.batches import chunks
+from parsem.transport.scalar import Scalar
 
 
 def _apply(values: Floats, i: Floats, j: Floats, k: Floats) -> Floats:
@@ -32,7 +33,8 @@ def pressure_at_points(flow: Flow, elements: slice | Integers = slice(None)) -> 
 class VolumeGrid:
     dimension = 3
 
-    def __init__(self, flow: Flow, resolution: Resolution) -> None:
+    def __init__(self, flow: Flow, resolution: Resolution, scalars: list[Scalar]) -> None:
+        self._scalars = scalars
         self._flow, self._resolution, space = flow, resolution, flow.space
         self.slabs = Slabs(space.comm, space.part.elements, space.part.total_elements)
         self.nodes = space.order + 1
@@ -75,7 +77,13 @@ class VolumeGrid:
             for name, values in derived_fields(*slopes, flow.settings.fluid.viscosity).items():
                 derived[name][run] = values.reshape(derived[name][run].shape)
         pressure = pressure_at_points(flow).reshape(self._shape)
-        return {"velocity": self._at_points(velocity), "pressure": pressure, **derived}
+        carried = {
+            scalar.name: _apply(scalar.values[space.numbering.nodes], *[self._plain] * 3).reshape(
+                self._shape
+            )
+            for scalar in self._scalars
+        }
+        return {"velocity": self._at_points(velocity), "pressure": pressure, **derived, **carried}
 
     def cell_data(self) -> dict[str, np.ndarray]:
         return {"resolution": self._resolution.indicator}

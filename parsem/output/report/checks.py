@@ -70,6 +70,8 @@ def _mass(run: Run) -> Iterator[Check]:
         yield Check(True, "What flows in flows out", finding)
     else:
         advice = "Have the run repeated with a smaller solver.tolerance."
+        if (scheme := run.case["solver"]["stokes"]) in ("yosida", "velocity-correction"):
+            advice = f"The scheme '{scheme}' keeps mass only roughly. The default keeps it exactly."
         yield Check(False, "Inflow and outflow do not match", finding, advice)
 
 

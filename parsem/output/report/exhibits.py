@@ -10,7 +10,7 @@ from parsem.output.report.checks import ALLOWED_IMBALANCE, changes, tolerance
 from parsem.output.report.drawing import as_address
 from parsem.output.report.pictures import Pictures
 from parsem.output.report.run import Run
-from parsem.output.report.units import PERCENT, Unit, percent
+from parsem.output.report.units import PERCENT, PLAIN, Unit, percent
 
 # A sudden start jolts the pressure for a few steps, by far more than it ever varies again.
 JOLTED_STEPS = 5
@@ -99,6 +99,19 @@ class Exhibits:
         elif run.history:
             chart = self._over_time("kinetic_energy", "Kinetic energy", run.units.energy)
             yield Exhibit(f"Kinetic energy, {span}", chart)
+
+    def scalars(self) -> Iterator[Exhibit]:
+        run = self._run
+        for name, settings in run.case.get("scalar", {}).items():
+            if (mean := run.history.get(f"scalar.{name}.mean")) is not None:
+                curves = [
+                    *self._curves(f".{name}", PLAIN, last_cycle=False),
+                    Curve("whole vessel", run.times, mean, len(run.names)),
+                ]
+                label = run.units.time.heading("Age") if settings.get("type") == "age" else "Mean"
+                chart = self._charts.draw(curves, self._time, label, from_zero=True)
+                caption = "The mean of the fluid that crosses each opening, and of it all."
+                yield Exhibit(f"Scalar '{name}', whole run", chart, caption, curves)
 
     def quality(self) -> Iterator[Exhibit]:
         run, draw = self._run, self._charts.draw

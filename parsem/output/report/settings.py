@@ -25,6 +25,8 @@ QUANTITIES = {
 def _unit(path: tuple[str, ...], units: Units) -> Unit:
     if path[:2] in (("output", "probes"), ("output", "lines")):
         return units.length
+    if path[0] == "scalar":
+        return Unit()
     word = path[-2 if path[-1] == "mean" else -1].rpartition("_")[2]
     if word in ("share", "angle"):
         return PERCENT if word == "share" else DEGREES

@@ -114,7 +114,7 @@ CLINICAL = Units(
     compliance=Unit("mL/mmHg", 1e-6 / MMHG),
     residence=Unit("1/Pa"),
 )
-PERCENT = Unit("%", 0.01)
+PERCENT, PLAIN = Unit("%", 0.01), Unit()
 
 
 def units_for(density: float) -> Units:

@@ -1,0 +1,112 @@
+"""What all schemes share: a step begins from extrapolated pressures, and stores the new ones."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.case.schema import Settings
+from parsem.flow.boundaries import Boundaries
+from parsem.flow.correction import Correction
+from parsem.flow.ends import Ends
+from parsem.flow.momentum import Momentum
+from parsem.flow.multistep import extrapolation
+from parsem.flow.openings import Equation, without_impulse
+from parsem.flow.solution import Solution
+from parsem.kernels import flat
+from parsem.meter import stopwatch
+
+
+@dataclass
+class Step:
+    """A step under way. The scheme revises its velocity and pressures in place."""
+
+    velocity: Floats
+    pressure: Floats
+    multipliers: Floats
+    equations: Sequence[Equation]
+    tolerance: float
+
+    def in_increments(self, scale: float = 1.0) -> list[Equation]:
+        """The openings' equations for what is yet to be added to their pressures, over `scale`."""
+        return [
+            e._replace(pressure=e.pressure * scale, value=e.value - e.pressure * so_far)
+            for e, so_far in zip(self.equations, self.multipliers, strict=True)
+        ]
+
+
+class Scheme(ABC):
+    """Every method is collective."""
+
+    def __init__(
+        self, settings: Settings, boundaries: Boundaries, ends: Ends, solution: Solution
+    ) -> None:
+        self._settings, self._boundaries, self._space = settings, boundaries, boundaries.space
+        self._ends, self._solution = ends, solution
+        self.momentum = Momentum(settings, boundaries, ends, solution)
+        self.correction = Correction(boundaries, settings.solver)
+        self.solvers = [self.momentum.helmholtz.krylov, self.correction.solver.krylov]
+        """Those whose iterations the history counts."""
+        self.longest_step = np.inf
+        self._pressure = self._space.zero_pressure()
+        self._multipliers = np.zeros(len(boundaries.openings))
+        self._set_up()
+
+    def _set_up(self) -> None:  # noqa: B027
+        """Make what this scheme needs besides."""
+
+    @abstractmethod
+    def _solve(self, step: Step) -> Floats:
+        """From the momentum's load, complete the step. Returns the openings' inflows."""
+
+    def advance(self, steps: list[float], time: float, tolerance: float) -> None:
+        """Take the first of these steps, which go back in time, with one level for each."""
+        solution = self._solution
+        self.momentum.begin(steps, time, tolerance)
+        weights = extrapolation(steps[: len(solution.pressures)])
+        step = Step(
+            solution.velocity,
+            solution.pressures.combine(weights, out=self._pressure),
+            solution.multipliers.combine(weights, out=self._multipliers),
+            self._ends.equations(time, steps),
+            tolerance,
+        )
+        self._ends.accept(self._solve(step))
+        self.correction.solver.fix_level(step.pressure)
+        solution.pressures.push()[:], solution.multipliers.push()[:] = (
+            step.pressure,
+            step.multipliers,
+        )
+        solution.time, solution.steps = time, steps
+        stopwatch.lap("correction")
+
+    def _predict(self, step: Step) -> None:
+        """Solve the momentum equation with the pressures as they are."""
+        self.momentum.add_stresses()
+        self.correction.add_pressure_force(step.pressure, step.multipliers, self.momentum.load)
+        self.momentum.predict(step.tolerance)
+
+    def _project(self, step: Step, in_sequence: bool) -> Floats:
+        """Correct the velocity through M⁻¹, add what that takes to the pressures, and give Q."""
+        momentum, inertia = self.momentum, self.momentum.inertia
+        goal = step.in_increments(inertia), step.tolerance, momentum.size
+        impulse, impulses, inflows = self.correction.apply(
+            step.velocity, *goal, momentum.load, in_sequence
+        )
+        flat.add_scaled(inertia, impulse, step.pressure)
+        step.multipliers += inertia * impulses
+        return inflows
+
+    def make_admissible(self, tolerance: float) -> None:
+        """Jump to the nearest velocity that meets continuity and the boundary conditions.
+
+        That is what an incompressible fluid does when a flow is switched on suddenly.
+        """
+        velocity, time = self._solution.velocity, self._solution.time
+        self._ends.start(velocity, time)
+        equations = without_impulse(self._ends.equations(time, [1.0]))
+        size, scratch = self._space.norm(velocity), self.momentum.load
+        self.correction.apply(velocity, equations, tolerance, size, scratch, in_sequence=False)
+        self._ends.start_developed(velocity)

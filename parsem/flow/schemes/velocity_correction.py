@@ -1,0 +1,110 @@
+"""Velocity correction: a continuous pressure of the velocity's order, and then the velocity.
+
+    ∫ ∇q·∇p = ∫ ∇q·(F − μ ∇×∇×ū) − σ ∮ q u·n,        (σM + μK) u = M (F − ∇p) + ∮ (p − P) v·n
+
+F is the history, the convection and the body force, and ū is extrapolated. The curl form is what
+gives the pressure its high-order condition on walls (Karniadakis, Israeli and Orszag, J. Comput.
+Phys. 97, 1991; Xiong, 2019, section 2.5). On an opening, p is what the natural condition asks.
+"""
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.case.rheology import least_viscosity
+from parsem.flow.schemes.particular import ParticularSolutions
+from parsem.flow.schemes.scheme import Scheme, Step
+from parsem.sem.constraints import count_at_nodes
+from parsem.sem.nodal import at_pressure_points, curl_of, gradient
+from parsem.solvers.poisson import PoissonSolver
+
+
+class VelocityCorrection(Scheme):
+    def _set_up(self) -> None:
+        space, boundaries = self._space, self._boundaries
+        self._openings = [boundaries.surfaces[name] for name in boundaries.openings]
+        self._sharers = count_at_nodes(space, self._openings)
+        self._nodes = [np.flatnonzero(count_at_nodes(space, [s])) for s in self._openings]
+        self._areas = [space.exchange.assemble(s.nodal_areas()) for s in self._openings]
+        """Of each opening, its vector area at each node."""
+        self._areas = [areas[nodes] for areas, nodes in zip(self._areas, self._nodes, strict=True)]
+        closed = [s for name, s in boundaries.surfaces.items() if name not in boundaries.openings]
+        self._closed_areas = sum((s.nodal_areas() for s in closed), space.zero_velocity())
+        self._poisson = PoissonSolver(space, self._sharers > 0)
+        self.solvers.append(self._poisson.krylov)
+        self._nodal_pressure = np.zeros(space.numbering.size)
+        self.particular = ParticularSolutions(boundaries, self._particular)
+        self.momentum.keep_tractions_apart()
+
+    def _viscous_parts(self, guess: Floats) -> tuple[Floats, list[Floats]]:
+        """The viscous force per volume, and the viscous normal stress on each opening."""
+        space, law = self._space, self._settings.fluid.viscosity
+        slopes = gradient(space, guess)
+        force = -curl_of(gradient(space, curl_of(slopes)))
+        if isinstance(law, float):
+            viscosity, force = np.full(len(guess), law), law * force
+        else:
+            strain = slopes + slopes.swapaxes(1, 2)
+            viscosity = law(np.sqrt(np.einsum("nab,nab->n", strain, strain) / 2))
+            force = viscosity[:, None] * force
+            force += np.einsum("nab,nb->na", strain, gradient(space, viscosity))
+        stresses, ends = [], self._boundaries.open_ends()
+        for surface, nodes, areas in zip(self._openings, self._nodes, self._areas, strict=True):
+            normals = areas / np.linalg.norm(areas, axis=1, keepdims=True)
+            # ∂uₙ/∂n − ∇·u has derivatives along the opening alone, and so is stable.
+            stretch = np.einsum("na,nab,nb->n", normals, slopes[nodes], normals)
+            stretch -= np.einsum("naa->n", slopes[nodes])
+            twice = 2 * viscosity[nodes]
+            factors = {
+                "traction": twice,
+                "pseudo-traction": twice - least_viscosity(law),
+                "curl": 0,
+            }
+            stresses.append(factors[ends[surface.name].form] * stretch)
+        return force, stresses
+
+    def _set_openings(self, pressure: Floats, values: list[Floats]) -> None:
+        pressure[self._sharers > 0] = 0
+        for nodes, value in zip(self._nodes, values, strict=True):
+            pressure[nodes] += value / self._sharers[nodes]
+
+    def _add_force(self, pressure: Floats, levels: Floats, load: Floats) -> None:
+        self._space.add_gradient(-pressure, load)
+        for surface, level in zip(self._openings, levels, strict=True):
+            excess = (pressure[surface.nodes] - level)[..., None]
+            np.add.at(load, surface.nodes, excess * surface.vector_areas)
+
+    def _particular(self, levels: Floats) -> tuple[Floats, Floats]:
+        tolerance, pressure = self._settings.solver.tolerance, np.zeros_like(self._nodal_pressure)
+        self._set_openings(pressure, list(levels))
+        self._poisson.solve(0 * pressure, pressure, max(1e-3 * tolerance, 1e-13), 0.0, False)
+        self.momentum.load.fill(0)
+        self._add_force(pressure, levels, self.momentum.load)
+        return self.momentum.helmholtz.solve(tolerance, 0.0).copy(), pressure
+
+    def _solve(self, step: Step) -> Floats:
+        space, momentum, pressure = self._space, self.momentum, self._nodal_pressure
+        force, stresses = self._viscous_parts(step.velocity)
+        force += space.exchange.assemble(momentum.load.copy()) / space.mass[:, None]
+        source = -momentum.inertia * np.einsum("nc,nc->n", self._closed_areas, step.velocity)
+        space.add_gradient_transpose(force + momentum.inertia * step.velocity, source)
+
+        levels = step.multipliers - step.multipliers[-1:]
+        tractions = space.exchange.assemble(momentum.tractions.copy())
+        values = [
+            level + stress - (tractions[nodes] * areas).sum(axis=1) / (areas**2).sum(axis=1)
+            for level, stress, nodes, areas in zip(
+                levels, stresses, self._nodes, self._areas, strict=True
+            )
+        ]
+        self._set_openings(pressure, values)
+        self._poisson.solve(
+            source, pressure, step.tolerance, momentum.inertia * momentum.size, True
+        )
+
+        momentum.add_stresses()
+        self._add_force(pressure, levels, momentum.load)
+        momentum.predict(step.tolerance)
+        self.particular.update(momentum.inertia)
+        inflows = self.particular.superpose(step, pressure)[0]
+        step.pressure[:] = at_pressure_points(space, pressure)
+        return inflows

@@ -1,0 +1,70 @@
+"""Yosida's scheme: in the Schur complement, H⁻¹ is replaced by the start of its Neumann series.
+
+    A = Σ (I − W H)ᵏ W  for k < terms,    W = (σM + B)⁻¹
+
+B is the openings' stabilisation, which is diagonal. The momentum equation holds exactly, and
+continuity to the order of the series (Szumbarski, Olszewski, Styczek and Rokicki, 2004, section 6).
+"""
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.errors import InputError
+from parsem.flow.schemes.scheme import Step
+from parsem.flow.schemes.schur import SchurScheme
+
+TERMS, POWER_ITERATIONS, MARGIN = 3, 60, 0.9
+
+
+class Yosida(SchurScheme):
+    def _set_up(self) -> None:
+        self._set_up_schur(None)
+        time = self._settings.time
+        beta0 = sum(1 / k for k in range(1, time.order + 1))
+        limit = self._settings.fluid.density * beta0 / self._fastest_decay()
+        if time.step and time.step >= limit:
+            raise InputError(
+                f'solver.stokes = "yosida": the series cannot converge at time.step = '
+                f"{time.step:.3g} s. On this mesh it needs a step under {limit:.3g} s. Shorten "
+                'the step, leave it out, or use "split" or "uzawa".'
+            )
+        self.longest_step = float(f"{MARGIN * limit:.2g}")  # the same on any number of ranks
+
+    def _fastest_decay(self) -> float:
+        """The largest eigenvalue of M⁻¹ μK, by the power method, for the fluid at rest."""
+        space, viscous = self._space, self.momentum.viscous
+        viscous.prepare(space.zero_velocity())
+        mode, rate = np.sin(1e3 * space.numbering.keys[:, None] + [0, 1, 2]), 0.0
+        for _ in range(POWER_ITERATIONS):
+            load = space.zero_velocity()
+            viscous.add_product(mode / space.norm(mode), load)
+            mode = self.correction.solver.accelerate(load)
+            if not (rate := space.norm(mode)):
+                break
+        return rate or 1e-300
+
+    def _respond(self, load: Floats) -> Floats:
+        space, momentum = self._space, self.momentum
+        space.exchange.add_to_owners(load)
+        self._boundaries.constraints.apply(load)
+        velocity, image = space.zero_velocity(), space.zero_velocity()
+        for term in range(self._settings.solver.terms or TERMS):
+            if term:
+                momentum.helmholtz.multiply(velocity, image)
+            velocity += self._weights * (load - image)
+            space.exchange.copy_to_ghosts(velocity)
+        return momentum.inertia * velocity
+
+    def _precondition(self, residual: Floats, out: Floats) -> None:
+        result = self._space.zero_pressure(self._space.precision)
+        self.correction.solver.precondition(residual.astype(result.dtype), result)
+        out[:] = result
+
+    def _solve(self, step: Step) -> Floats:
+        self._predict(step)
+        diagonal = self.momentum.inertia * self._space.partial_mass
+        self._ends.stabiliser.add_diagonal(diagonal)
+        self._weights = 1 / self._space.exchange.assemble(diagonal)[:, None]
+        self.particular.update(self.momentum.inertia)
+        self._cancel_divergence(step, in_sequence=True)
+        return self.particular.superpose(step, step.pressure)[0]

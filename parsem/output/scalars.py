@@ -1,0 +1,30 @@
+"""The scalars' columns of the history."""
+
+from collections.abc import Sequence
+
+from parsem.flow.flow import Flow
+from parsem.output.observer import Observer
+from parsem.parallel.collective import total
+from parsem.transport.scalar import Scalar
+
+ONE_WAY = 0.9
+
+
+class ScalarColumns(Observer):
+    def __init__(self, flow: Flow, scalars: Sequence[Scalar]) -> None:
+        self._space, self._scalars = flow.space, scalars
+
+    def measure(self) -> dict[str, float]:
+        space, row = self._space, {}
+        for scalar in self._scalars:
+            name, values = scalar.name, scalar.values
+            partial = [crossing.partial_flows(values) for crossing in scalar.crossings]
+            partial.append([float(space.partial_mass @ values), 0, 0, 0])
+            *flows, (amount, *_) = total(space.comm, partial)
+            row[f"scalar.{name}.total"], row[f"scalar.{name}.mean"] = amount, amount / space.volume
+            for crossing, sums in zip(scalar.crossings, flows, strict=True):
+                # Weights of both signs would make the mean run away as the net flow passes zero.
+                carried, fluid = sums[:2] if abs(sums[1]) > ONE_WAY * sums[3] else sums[2:]
+                row[f"{crossing.surface.name}.{name}"] = carried / fluid if fluid else 0.0
+                row[f"{crossing.surface.name}.{name}_inflow"] = sums[0]
+        return {column: float(value) for column, value in row.items()}

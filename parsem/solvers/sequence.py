@@ -1,0 +1,40 @@
+"""Solving one system for the right sides of step after step."""
+
+from parsem.arrays import Floats, Precision
+from parsem.meter import stopwatch
+from parsem.parallel.collective import Comm
+from parsem.solvers.krylov import KrylovSolver
+from parsem.solvers.projection import Projection
+
+
+class Sequence:
+    """Starts each solve from the projection onto the earlier solutions. Collective."""
+
+    def __init__(
+        self, comm: Comm, krylov: KrylovSolver, precision: Precision, drifts: bool = False
+    ) -> None:
+        """If the matrix `drifts`, what the guess leaves is computed anew."""
+        self._krylov, self._drifts = krylov, drifts
+        self.projection = Projection(comm, krylov.solution.size, precision)
+        self._whole = krylov.solution.copy()
+
+    def solve(self, tolerance: float, size: float) -> Floats:
+        """For the solver's right side. The next call overwrites the result."""
+        krylov, right_side = self._krylov, self._krylov.right_side
+        if self._drifts:
+            self.projection.guess(right_side.copy(), out=self._whole)
+            if self.projection.count:
+                krylov.multiply(self._whole, krylov.solution)
+                right_side -= krylov.solution
+        else:
+            self.projection.guess(right_side, out=self._whole)
+        stopwatch.lap("pressure guess")
+        before = krylov.iterations
+        krylov.solve(tolerance, tolerance * size)
+        stopwatch.lap("pressure solve")
+        if krylov.iterations > before:
+            norm = krylov.multiply_solution()
+            self.projection.absorb(krylov.solution, right_side, norm)
+            self._whole += krylov.solution
+        stopwatch.lap("pressure guess")
+        return self._whole

@@ -1,0 +1,1 @@
+"""Scalars that the flow carries."""

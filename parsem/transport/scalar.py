@@ -1,0 +1,135 @@
+"""Convection and diffusion of one scalar, ∂c/∂t + u·∇c = κ∇²c + s.
+
+It has the velocity's nodes and backward differences. All terms are implicit, so it never limits
+the step, and the system is solved by BiCGStab with its diagonal (Szumbarski and Mizerski, 2005,
+section 2.8.5). The scalar is conserved, and a constant stays one, to the solvers' tolerance.
+"""
+
+import math
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.case.conditions import LumpedOutlet, Symmetry
+from parsem.case.rheology import least_viscosity
+from parsem.flow.flow import Flow
+from parsem.flow.multistep import Levels, backward_difference, extrapolation
+from parsem.flow.schedule import viscous_time
+from parsem.meter import stopwatch
+from parsem.parallel.collective import total
+from parsem.sem.constraints import count_at_nodes
+from parsem.solvers.conjugate_gradients import Preconditioner
+from parsem.solvers.krylov import KrylovSolver
+from parsem.state import Saver, Source
+from parsem.transport.crossing import Crossing
+from parsem.transport.settling import Settling
+
+# For the ready-made scalars. Molecular diffusion would leave layers that no mesh resolves.
+SCHMIDT_NUMBER = 10
+
+
+class Scalar:
+    """Every method is collective. Ghosts are as in the Helmholtz solver."""
+
+    def __init__(self, name: str, flow: Flow) -> None:
+        self.name, self._flow, self._space = name, flow, flow.space
+        self._settings = own = flow.settings.scalar[name]
+        space, fluid, boundaries = flow.space, flow.settings.fluid, flow.boundaries
+        usual = least_viscosity(fluid.viscosity) / fluid.density / SCHMIDT_NUMBER
+        self._diffusivity = usual if own.diffusivity is None else own.diffusivity
+        self.crossings = [
+            Crossing(
+                boundaries.surfaces[end],
+                own.inflow.get(end) or own.fixed.get(end),
+                isinstance(c, LumpedOutlet) or getattr(c, "share", None) is not None,
+            )
+            for end in boundaries.permeable
+            if not isinstance(c := boundaries.conditions[end], Symmetry)
+        ]
+        counts = {end: count_at_nodes(space, [boundaries.surfaces[end]]) for end in own.fixed}
+        self._fixed = {end: np.flatnonzero(count) for end, count in counts.items()}
+        self._sharers = sum(counts.values(), np.zeros(space.numbering.size))
+        self._held = np.flatnonzero(self._sharers)
+
+        self.levels = Levels(flow.solution.order, (space.numbering.size,))
+        self.levels.restart(own.initial(0.0, space.points) if own.initial else 0.0)
+        self._settling = Settling(flow.settings, viscous_time(flow.settings, boundaries))
+        arrays = np.zeros(space.numbering.size), np.zeros(space.numbering.size)
+        preconditioner = Preconditioner(self._precondition, np.float64)
+        self.krylov = KrylovSolver(
+            "scalar", space.comm, *arrays, self._multiply, preconditioner, "bcgs"
+        )
+
+    @property
+    def values(self) -> Floats:
+        return self.levels[0]
+
+    @property
+    def change(self) -> float:
+        return self._settling.change
+
+    def _multiply(self, scalar: Floats, load: Floats) -> None:
+        space, scalar = self._space, scalar.copy()
+        space.exchange.copy_to_ghosts(scalar)
+        np.multiply(self._own, scalar, out=load)
+        space.add_stiffness(self._diffusivity, scalar, load)
+        space.add_convection(scalar, load, self._flow.solution.velocity, solenoidal=True)
+        space.exchange.add_to_owners(load)
+        load[self._held] = 0
+
+    def _precondition(self, load: Floats, scalar: Floats) -> None:
+        np.divide(load, self._diagonal, out=scalar)
+
+    def advance(self, steps: list[float], time: float, tolerance: float) -> None:
+        space, own, mass = self._space, self._settings, self._space.partial_mass
+        steps, (guess, load, image) = steps[: len(self.levels)], np.empty((3, len(mass)))
+        beta0, beta = backward_difference(steps)
+        self.levels.combine(extrapolation(steps), out=guess)
+        guess[self._held] = 0
+        for end, nodes in self._fixed.items():
+            guess[nodes] += own.fixed[end](time, space.points[nodes]) / self._sharers[nodes]
+
+        self.levels.combine(beta / steps[0], out=load)
+        load += own.source(time, space.points) if own.source else 0
+        load *= mass
+        self._own = beta0 / steps[0] * mass
+        """The diagonal terms: inertia, and the upwind flux."""
+        sums = [crossing.update(self._flow.solution.velocity, guess) for crossing in self.crossings]
+        for crossing, row in zip(self.crossings, total(space.comm, sums), strict=True):
+            crossing.supply(time, *row)
+            np.add.at(self._own, crossing.surface.nodes, crossing.entering)
+            np.add.at(load, crossing.surface.nodes, crossing.entering * crossing.brought)
+        diffusion = self._diffusivity * space.numbering.add_up(space.geometry.stiffness_diagonal)
+        self._diagonal = space.exchange.assemble(self._own + diffusion)
+
+        space.exchange.add_to_owners(load)
+        load[self._held] = 0
+        self._multiply(guess, image)
+        np.subtract(load, image, out=self.krylov.right_side)
+        integral, square = total(space.comm, [mass @ guess, mass @ guess**2])
+        self.krylov.solve(tolerance, tolerance * math.sqrt(square * beta0 / steps[0]))
+        np.add(guess, self.krylov.solution, out=self.levels.push())
+        space.exchange.copy_to_ghosts(self.values)
+        self._settling.update(time, steps[0], integral)
+        stopwatch.lap("scalars")
+
+    def save(self, saver: Saver) -> None:
+        group = f"scalars/{self.name}"
+        saver.write_shared(f"{group}/count", len(self.levels))
+        saver.write_shared(f"{group}/settling", self._settling.state)
+        for age in range(len(self.levels)):
+            saver.write_elements(f"{group}/{age}", self.levels[age][self._space.numbering.nodes])
+
+    def load(self, source: Source) -> None:
+        """A scalar that the checkpoint lacks starts now, from its initial value."""
+        group, space, initial = f"scalars/{self.name}", self._space, self._settings.initial
+        if not source.has(group):
+            self.levels.restart(initial(self._flow.solution.time, space.points) if initial else 0.0)
+            return
+        for age in reversed(range(count := source.read_shared(f"{group}/count"))):
+            values = space.numbering.from_elements(source.read_elements(f"{group}/{age}"))
+            if age == count - 1:
+                self.levels.restart(values)
+            else:
+                self.levels.push()[:] = values
+        self._settling.state[:] = source.read_shared(f"{group}/settling")

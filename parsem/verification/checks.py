@@ -1,0 +1,31 @@
+"""The checks of `parsem verify`, by name."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from parsem.verification import cylinder, ethier_steinman, junction, kovasznay, scalars, vessels
+from parsem.verification.bend import checks as bend
+from parsem.verification.findings import Outcome
+
+
+class Check(NamedTuple):
+    title: str
+    run: Callable[[bool], Iterator[Outcome]]
+    """Is told whether to be quick."""
+    has_quick_part: bool = False
+
+
+CHECKS = {
+    "pipe": Check("Poiseuille and Womersley flow", vessels.check_pipe_flows, True),
+    "openings": Check("Windkessel, flow rate and static pressure", vessels.check_openings, True),
+    "blood": Check("Shear-thinning flow in a pipe", vessels.check_blood),
+    "bend": Check("The bend, against Nek5000 at order 9", bend.check, True),
+    "kovasznay": Check("Kovasznay flow", kovasznay.check, True),
+    "orders": Check("Ethier-Steinman flow", ethier_steinman.check_orders),
+    "schemes": Check("Ethier-Steinman flow in a stream", ethier_steinman.check_other_schemes),
+    "junction": Check("All schemes on a pulsatile junction", junction.check_agreement),
+    "long-steps": Check("The bend at long steps", bend.check_long_steps),
+    "uzawa": Check("Uzawa's iterations on the T junction", junction.check_pressure_solver),
+    "cylinder": Check("Schäfer-Turek cylinder 2D-1", cylinder.check),
+    "scalars": Check("Carried scalars", scalars.check, True),
+}

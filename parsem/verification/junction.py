@@ -1,0 +1,84 @@
+"""All schemes on one pulsatile T junction, and the pressure solver's figures on a finer one."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.case.overrides import Tree
+from parsem.flow.schemes.uzawa import Uzawa
+from parsem.verification.ethier_steinman import OTHERS
+from parsem.verification.findings import Curve, Outcome, at_least, at_most, noted
+from parsem.verification.runner import history_of, simulation_of
+
+SCHEMES = OTHERS | {"deflation": {"solver.preconditioner": "deflation"}}
+COLUMNS = ("outlet.inflow", "branch.multiplier", "inlet.multiplier", "kinetic_energy")
+END = 0.5
+# The Notes' Table 3: outer iterations, by the number of inner ones.
+TABLE_3 = {0: 420, 5: 39, 10: 22, 12: 18, 15: 15, 18: 13, 20: 13}
+
+
+def case(order: int, **shape: Any) -> Tree:
+    """Flow reverses at the outlet, so that fluid enters through every kind of opening."""
+    generate = {"shape": "t-junction", "diameter": 1, "inlet_length": 1.5, "outlet_length": 1.5}
+    windkessel = {"proximal_resistance": 1, "compliance": 0.05, "distal_resistance": 4}
+    return {
+        "mesh": {"order": order, "generate": generate | {"branch_length": 1.5} | shape},
+        "fluid": {"density": 1.1, "viscosity": 0.005},
+        "time": {"end": END},
+        "boundary": {
+            "inlet": {"type": "flow", "inflow": {"formula": "0.3*sin(4*t)^4"}},
+            "outlet": {"type": "pressure", "pressure": {"formula": "12*sin(3*t)^4"}},
+            "branch": {"type": "windkessel", **windkessel},
+            "wall": {"type": "wall"},
+        },
+        "solver": {"tolerance": 1e-8},
+    }
+
+
+def _samples(order: int, changes: dict[str, Any], steps: int) -> Floats:
+    tree = case(order, core=2, layers=1, element_length=1)
+    history = history_of(tree, changes | {"time.step": END / steps})
+    return np.array([history[column][steps // 10 - 1 :: steps // 10] for column in COLUMNS])
+
+
+def _difference(found: Floats, reference: Floats) -> float:
+    return float((abs(found - reference).max(axis=1) / abs(reference).max(axis=1)).max())
+
+
+def check_agreement(quick: bool) -> Iterator[Outcome]:
+    """The largest difference in a flow, two pressures and the energy, each over its peak."""
+    counts, reference = [60, 120], _samples(3, {}, 480)
+    for name, changes in SCHEMES.items():
+        errors = [_difference(_samples(3, changes, count), reference) for count in counts]
+        if name == "velocity-correction":  # it has another error in space
+            finer = _difference(_samples(5, changes, 240), _samples(5, {}, 240))
+            yield noted(f"{name}, order 3: difference", errors[-1])
+            yield at_most(f"{name}, order 5: difference", finer, errors[-1] / 2)
+            continue
+        yield at_most(f"{name}: difference with {counts[-1]} steps", errors[-1], 1e-3)
+        yield at_least(f"{name}: its fall when the step is halved", errors[0] / errors[1], 6)
+        steps = [END / count for count in counts]
+        yield Curve("T junction: difference from a fine run", "step", name, steps, errors)
+
+
+def check_pressure_solver(quick: bool) -> Iterator[Outcome]:
+    """On about 1,500 elements of order 5, as in the Notes."""
+    tree = case(5, inlet_length=5, outlet_length=5, branch_length=5, core=4, layers=2)
+    uzawa = {"solver.stokes": "uzawa", "solver.preconditioner": "deflation", "time.step": 2e-3}
+    with simulation_of(tree, uzawa | {"solver.tolerance": 1e-10}) as simulation:
+        flow, counts = simulation._flow, {}
+        scheme = flow.scheme
+        assert isinstance(scheme, Uzawa)
+        yield noted("Elements", flow.space.part.total_elements, "Notes 1536")
+        flow.momentum.inertia = 1.1 * 11 / 6 / 2e-3
+        flow.momentum.helmholtz.prepare(flow.momentum.inertia)
+        pushed = np.sin(3 * flow.space.points[:, ::-1] + flow.space.points)
+        flow.boundaries.constraints.apply(pushed)
+        for inner, theirs in TABLE_3.items():
+            scheme.inner_iterations, scheme.schur.krylov.iterations = inner, 0
+            scheme.schur.cancel(pushed, 1e-10, 0.0, in_sequence=False)
+            counts[inner] = scheme.schur.krylov.iterations
+            yield noted(f"Outer iterations with {inner} inner", counts[inner], f"Notes {theirs}")
+        yield at_least("Their fall", counts[0] / counts[20], 10, "Notes 32; ")
