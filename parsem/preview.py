@@ -12,7 +12,7 @@ from parsem.flow.correction import Correction
 from parsem.flow.ends import Ends
 from parsem.flow.input_checks import check_inputs
 from parsem.flow.openings import without_impulse
-from parsem.flow.schedule import latest_end
+from parsem.flow.schedule import latest_end, longest_step
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.partition import split
 from parsem.output.probes import locate_probes
@@ -32,6 +32,8 @@ class Preview:
 
     Potential flow is slower than the real one on the axis, but faster in thin cells at the wall.
     """
+    longest_step: float
+    """That which accuracy would allow if stability did not matter."""
 
 
 def preview(settings: Settings, mesh: HexMesh) -> Preview:
@@ -56,4 +58,5 @@ def preview(settings: Settings, mesh: HexMesh) -> Preview:
     )
     inflows = dict(zip(boundaries.permeable, -boundaries.partial_outflows(velocity), strict=True))
     finer = np.diff(lobatto(order + 1)[0])[0] / np.diff(lobatto(wanted + 1)[0])[0]
-    return Preview(inflows, finer * float(space.measure(velocity).rate.max()))
+    rate = finer * float(space.measure(velocity).rate.max())
+    return Preview(inflows, rate, longest_step(settings, boundaries))

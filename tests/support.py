@@ -18,12 +18,12 @@ from parsem import read_history
 from parsem.case.loading import Case
 from parsem.case.overrides import with_overrides
 from parsem.mesh.conversion import VTK_NODES
-from parsem.mesh.generators.box import box
 from parsem.mesh.hexmesh import face_of
 from parsem.mesh.partition import split
 from parsem.polynomials import resample
 from parsem.sem.space import Space
 from parsem.simulation import Simulation
+from parsem.verification.boxes import warped_box
 
 WORLD = MPI.COMM_WORLD
 SHARED = Path(__file__).parents[2] / "shared"
@@ -130,10 +130,7 @@ def shuffled(mesh, seed=0, mirror=False):
 
 def warped_cube(elements=(2, 2, 2), strength=0.1):
     """The unit cube in turned, quadratic elements that are curved inside and flat outside."""
-    mesh = box((1, 1, 1), elements)
-    x = resample(mesh.geometry, 2)
-    bulge = np.sin(np.pi * x) * np.cos(2 * np.roll(x, 1, axis=-1) + np.roll(x, 2, axis=-1))
-    return shuffled(replace(mesh, geometry=x + strength * bulge))
+    return shuffled(warped_box(elements, strength))
 
 
 def space_on(mesh, order, comm=WORLD, tolerance=0.0):
@@ -178,7 +175,7 @@ PRESSURE_COLUMNS = (
     "energy_inflow",
     "energy_loss",
 )
-COUNTS = ("velocity_iterations", "pressure_iterations", "mass_imbalance")
+COUNTS = ("_iterations", "mass_imbalance")
 
 
 def on_ranks(count, function):
@@ -194,7 +191,7 @@ def assert_same_history(first, second, tolerance):
     first, second = read_history(first), read_history(second)
     assert list(first) == list(second)
     assert_array_equal(first["step"], second["step"])
-    for name in set(first) - set(COUNTS):
+    for name in (name for name in first if not name.endswith(COUNTS)):
         has_pressure = name.endswith(PRESSURE_COLUMNS)
         factor = (
             10 / np.diff(first["time"], prepend=0) if has_pressure else 10 * abs(first[name]).max()

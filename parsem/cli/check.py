@@ -17,6 +17,8 @@ from parsem.preview import Preview, preview
 # With fewer nodes than this on a rank, exchanging them costs more than the rank saves.
 NODES_PER_RANK = 30_000
 POOR_SHAPE = 0.1
+# Steps this much shorter than accuracy asks are mostly taken for a few small cells.
+PAINFUL = 100
 
 
 def _mesh(settings: Settings, mesh: HexMesh) -> Iterator[str]:
@@ -61,7 +63,17 @@ def _time_step(settings: Settings, found: Preview) -> str:
         return f"Time step: {given}. No flow is given, so speeds cannot be estimated."
     advised = settings.time.cfl / found.rate
     if not step:
-        return f"Time step: chosen during the run, roughly {advised:.2g} s at peak flow"
+        line = f"Time step: chosen during the run, roughly {advised:.2g} s at peak flow"
+        explicit = (
+            settings.solver.convection == "extrapolated" and settings.solver.stokes == "split"
+        )
+        if explicit and not settings.solver.filter and found.longest_step > PAINFUL * advised:
+            line += (
+                f"\n  The smallest cells make that {found.longest_step / advised:.0f} times shorter "
+                'than the waveform needs. solver.convection = "linearised" is likely '
+                "to be quicker."
+            )
+        return line
     line = (
         f"Time step: {step:.3g} s, for a CFL number of roughly {step * found.rate:.2g} at peak flow"
     )

@@ -73,8 +73,11 @@ class Linearised(Convection):
     symmetric, stable_cfl = False, 10.0
 
     def add_force(self, guess: Floats, load: Floats) -> None:
-        self._momentum = self._density * guess
-        self._space.add_convection(-guess, load, self._momentum)
+        self._momentum, force = self._space.zero_velocity(self._space.precision), self.loads.push()
+        flat.scale(self._density, guess.reshape(-1), self._momentum.reshape(-1))
+        force.fill(0)
+        self._space.add_convection(guess, force, self._momentum)
+        load -= force
 
     def add_product(self, change: Floats, load: Floats) -> None:
         self._space.add_convection(change, load, self._momentum)

@@ -156,7 +156,7 @@ class Flow:
         saver.write_shared("structure", self._structure())
         saver.write_shared("last_step", self.step)
         saver.write_shared("supply", self._supply(self.solution.time))
-        parts: list[Any] = [self.solution, self.pressure_solver, self.schedule, *self.followers]
+        parts: list[Any] = [self.solution, *self.scheme.states, self.schedule, *self.followers]
         for part in parts:
             part.save(saver)
 
@@ -176,6 +176,7 @@ class Flow:
         for follower in self.followers:
             follower.load(source)
         if same_problem:
-            self.pressure_solver.load(source)
+            for state in self.scheme.states:
+                state.load(source)
             self.momentum.convection.resume(self.solution.velocities)
             self.schedule.load(source)

@@ -34,6 +34,10 @@ def latest_end(settings: Settings, boundaries: Boundaries) -> float:
     return settings.end or VISCOUS_TIMES_TO_WAIT * viscous_time(settings, boundaries)
 
 
+def longest_step(settings: Settings, boundaries: Boundaries) -> float:
+    return min(settings.period or math.inf, viscous_time(settings, boundaries)) / FEWEST_STEPS
+
+
 class Schedule:
     """Every method is collective."""
 
@@ -57,7 +61,7 @@ class Schedule:
             assert forecast
             output = settings.output
             intervals = [i for i in (period, output.checkpoint_every, output.fields_every) if i]
-            longest = min(min(period or math.inf, slow) / FEWEST_STEPS, longest)
+            longest = min(longest_step(settings, boundaries), longest)
             self.clock = AdaptiveClock(time.cfl, longest, end, intervals, time.order, forecast)
         self.cycles = Cycles(period) if period else None
         self._steadiness = None

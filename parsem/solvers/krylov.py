@@ -22,13 +22,15 @@ class _Shell:
     def __init__(self, function: LinearMap, shape: tuple[int, ...], precision: Precision) -> None:
         self._function, self._shape, self._precision = function, shape, precision
 
-    def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self._function(x.array_r.reshape(self._shape), y.array_w.reshape(self._shape))
-
     def apply(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        if self._precision is np.float64:
+            self._function(x.array_r.reshape(self._shape), y.array_w.reshape(self._shape))
+            return
         out = np.empty(self._shape, self._precision)
         self._function(x.array_r.astype(self._precision).reshape(self._shape), out)
         y.array_w[:] = out.reshape(-1)
+
+    mult = apply
 
 
 def set_from_options(solver: Any, prefix: str) -> None:
@@ -72,7 +74,7 @@ class KrylovSolver:
         size, shape = (solution.size, PETSc.DECIDE), solution.shape
         self._right_side = PETSc.Vec().createWithArray(right_side, size, comm=comm)
         self._solution = PETSc.Vec().createWithArray(solution, size, comm=comm)
-        shell = _Shell(multiply, shape, np.float64)
+        shell = _Shell(multiply, shape, preconditioner.precision if method else np.float64)
         matrix = PETSc.Mat().createPython((size, size), shell, comm=comm)
         matrix.setUp()
         self._ksp = ksp = PETSc.KSP().create(comm)

@@ -53,7 +53,7 @@ class PressureSolver:
             self.multiply,
             Preconditioner(self.precondition, space.precision, self._preconditioner.diagonal),
         )
-        self._sequence = Sequence(space.comm, self.krylov, space.precision)
+        self.sequence = Sequence(space.comm, self.krylov, space.precision)
 
     def accelerate(self, load: Floats) -> Floats:
         """In place, M⁻¹ load within the constraints."""
@@ -103,7 +103,7 @@ class PressureSolver:
     def solve_next(self, right_side: Floats, tolerance: float, speed_norm: float) -> Floats:
         """For the next right side of a smooth sequence. The next call overwrites the result."""
         self._take(right_side)
-        return self._sequence.solve(tolerance, speed_norm)
+        return self.sequence.solve(tolerance, speed_norm)
 
     def solve_roughly(self, right_side: Floats, iterations: int) -> Floats:
         """The next solve overwrites the result."""
@@ -113,7 +113,7 @@ class PressureSolver:
 
     def save(self, saver: Saver) -> None:
         """With the images, since recomputing them would round differently."""
-        projection, to_elements = self._sequence.projection, self._space.pressure_to_elements
+        projection, to_elements = self.sequence.projection, self._space.pressure_to_elements
         saver.write_shared("projection/recent", projection.recent)
         saver.write_shared("projection/gram", projection.gram)
         saver.write_shared("projection/count", projection.count)
@@ -123,7 +123,7 @@ class PressureSolver:
             saver.write_elements(f"projection/images/{number}", image)
 
     def load(self, source: Source) -> None:
-        projection, from_elements = self._sequence.projection, self._space.pressure_from_elements
+        projection, from_elements = self.sequence.projection, self._space.pressure_from_elements
         # The basis only saves time. One that belongs to rounded metric terms would mislead.
         if not source.has("projection/gram"):
             return

@@ -63,6 +63,9 @@ class Projection:
         self.recent[0, : count + 1] = *self._coefficients, size
         self.count += 1
 
+    def forget(self) -> None:
+        self.count, self.recent[:] = 0, 0
+
     def _keep_recent(self) -> Floats:
         """Shrink to the span of the latest solutions, and give the new vectors in terms of the old.
 

@@ -34,7 +34,7 @@ class SchurSolver:
         self.krylov = KrylovSolver(
             "schur", space.comm, *arrays, self._multiply, preconditioner, method
         )
-        self.sequence: Sequence | None = Sequence(space.comm, self.krylov, np.float64, drifts=True)
+        self.sequence = Sequence(space.comm, self.krylov, np.float64, drifts=True)
 
     def _multiply(self, impulse: Floats, out: Floats) -> None:
         self._load.fill(0)
@@ -46,7 +46,7 @@ class SchurSolver:
         right_side = self.krylov.right_side
         self._space.divergence(velocity, right_side)
         right_side[:] = -self._pressure.without_level(right_side)
-        if in_sequence and self.sequence:
+        if in_sequence:
             return self.sequence.solve(tolerance, size)
         self.krylov.solve(tolerance, tolerance * size)
         return self.krylov.solution

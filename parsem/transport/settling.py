@@ -8,27 +8,32 @@ from parsem.case.schema import Settings
 from parsem.flow.clock import multiples_reached
 from parsem.flow.settling import Steadiness
 
+SLOWEST_DECAY = 1e-3  # in a window
+
 
 class Settling:
     """Compares its amount with that one and two windows earlier. A window is a cycle, if any."""
 
     def __init__(self, settings: Settings, viscous_time: float) -> None:
         self._window = settings.period or viscous_time / Steadiness.WINDOWS_PER_VISCOUS_TIME
-        self.state = np.array([math.nan, math.nan, math.nan, 0.0, 0.0])
-        """The last three amounts, newest first, the largest ever, and the windows so far."""
+        self.state = np.array([*[math.nan] * 6, 0.0, 0.0])
+        """The last three amounts and their times, newest first; the largest ever; the windows."""
 
     def update(self, time: float, step: float, amount: float) -> None:
         state, windows = self.state, multiples_reached(time, self._window, step)
-        state[3] = max(state[3], abs(amount))
-        if windows != state[4]:
-            state[:3], state[4] = (amount, *state[:2]), windows
+        state[6] = max(state[6], abs(amount))
+        if windows != state[7]:
+            state[:] = amount, *state[:2], time, *state[3:5], state[6], windows
 
     @property
     def change(self) -> float:
         """What is still to come if the changes shrink as they did, over the largest amount."""
-        latest, earlier = abs(np.diff(self.state[:3]))
+        spans = -np.diff(self.state[3:6])
+        latest, earlier = abs(np.diff(self.state[:3])) / spans
         if not math.isfinite(latest + earlier):
             return math.inf
+        if not latest:
+            return 0.0
         # Changes that do not shrink are either solver noise or far from over.
-        ratio = min(latest / earlier, 0.99) if earlier else 0.99
-        return float(latest / (1 - ratio) / self.state[3]) if latest else 0.0
+        decay = max(math.log(earlier / latest) if earlier else 0.0, SLOWEST_DECAY)
+        return float(latest * spans.mean() / -math.expm1(-decay) / self.state[6])

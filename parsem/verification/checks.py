@@ -22,10 +22,13 @@ CHECKS = {
     "bend": Check("The bend, against Nek5000 at order 9", bend.check, True),
     "kovasznay": Check("Kovasznay flow", kovasznay.check, True),
     "orders": Check("Ethier-Steinman flow", ethier_steinman.check_orders),
-    "schemes": Check("Ethier-Steinman flow in a stream", ethier_steinman.check_other_schemes),
+    "schemes": Check(
+        "The other schemes on Ethier-Steinman flow", ethier_steinman.check_other_schemes
+    ),
     "junction": Check("All schemes on a pulsatile junction", junction.check_agreement),
     "long-steps": Check("The bend at long steps", bend.check_long_steps),
-    "uzawa": Check("Uzawa's iterations on the T junction", junction.check_pressure_solver),
+    "uzawa": Check("Uzawa's iterations on the T junction", junction.check_inner_iterations),
+    "projection": Check("The saving from projection", junction.check_projection),
     "cylinder": Check("Schäfer-Turek cylinder 2D-1", cylinder.check),
     "scalars": Check("Carried scalars", scalars.check, True),
 }

@@ -38,7 +38,7 @@ def case(order: int, viscosity: float, end: float, carried: bool) -> Tree:
     return given_everywhere(formulas, {"order": order}, viscosity, {"end": end})
 
 
-def _runs(tree: Tree, changes: dict[str, Any], counts: list[int]) -> tuple[list[float], ...]:
+def runs(tree: Tree, changes: dict[str, Any], counts: list[int]) -> tuple[list[float], ...]:
     """For each number of steps: the error, the change from the run before, and the size of D u."""
     errors, differences, divergences, before = [], list[float](), [], None
     for count in counts:
@@ -61,28 +61,29 @@ def order_finding(name: str, order: int, rate: float) -> Finding:
 
 def check_orders(quick: bool) -> Iterator[Outcome]:
     """Against the exact solution."""
-    for stokes, orders, counts in ("uzawa", 4, [8, 16, 32]), ("split", 3, [16, 32, 64]):
-        for order in range(1, orders + 1):
-            changes = {"solver.stokes": stokes, "time.order": order, "solver.tolerance": 1e-11}
-            errors = _runs(case(8, 1.0, 0.4, carried=False), changes, counts)[0]
-            yield order_finding(stokes, order, last_rate(errors))
-            steps = [0.4 / count for count in counts]
-            yield Curve(
-                "Ethier-Steinman flow: L2 error", "step", f"{stokes} {order}", steps, errors
-            )
+    for stokes, order in [("uzawa", k) for k in (1, 2, 3, 4)] + [("split", k) for k in (1, 2, 3)]:
+        end, counts = 0.4, [8, 16, 32] if stokes == "uzawa" else [16, 32, 64]
+        if (stokes, order) == ("split", 1):  # its splitting error is of second order, but large
+            end, counts = 0.05, [32, 64, 128]
+        changes = {"solver.stokes": stokes, "time.order": order}
+        changes |= {"solver.tolerance": 10.0 ** -(8 + order)}
+        errors = runs(case(7 + (order > 2), 1.0, end, carried=False), changes, counts)[0]
+        yield order_finding(stokes, order, last_rate(errors))
+        steps = [end / count for count in counts]
+        yield Curve("Ethier-Steinman flow: L2 error", "step", f"{stokes} {order}", steps, errors)
 
 
 def check_other_schemes(quick: bool) -> Iterator[Outcome]:
     """By the differences between runs, since at stable steps the error in space is the larger."""
-    counts = [10, 20, 40]
     for name, changes in OTHERS.items():
+        tree, counts = case(7, 0.01, 0.1, carried=True), [25, 50, 100]
+        if name == "oifs":  # what it lets flow in is developed, and this flow is far from that
+            counts = [50, 100, 200]
+        if name == "velocity-correction":  # viscosity is what tries its condition for the pressure
+            tree, counts = case(8, 1.0, 0.4, carried=False), [16, 32, 64]
         for order in (1, 2, 3):
-            found = _runs(
-                case(7, 0.02, 0.04, carried=True), changes | {"time.order": order}, counts
-            )
-            yield at_least(
-                f"Order in time, carried, {name}, K = {order}", last_rate(found[1]), order - 0.2
-            )
+            found = runs(tree, changes | {"time.order": order}, counts)
+            yield at_least(f"Order in time, {name}, K = {order}", last_rate(found[1]), order - 0.2)
             if name == "yosida" and order == 1:
                 rate = last_rate(found[2])
                 yield at_least("Rate of Yosida's mass error, K = 1", rate, 3, "Part I (6.7); ")

@@ -63,16 +63,21 @@ def check_agreement(quick: bool) -> Iterator[Outcome]:
         yield Curve("T junction: difference from a fine run", "step", name, steps, errors)
 
 
-def check_pressure_solver(quick: bool) -> Iterator[Outcome]:
-    """On about 1,500 elements of order 5, as in the Notes."""
-    tree = case(5, inlet_length=5, outlet_length=5, branch_length=5, core=4, layers=2)
-    uzawa = {"solver.stokes": "uzawa", "solver.preconditioner": "deflation", "time.step": 2e-3}
-    with simulation_of(tree, uzawa | {"solver.tolerance": 1e-10}) as simulation:
+def _notes_case() -> Tree:
+    """About 1,500 elements of order 5."""
+    return case(5, inlet_length=5, outlet_length=5, branch_length=5, core=4, layers=2)
+
+
+def check_inner_iterations(quick: bool) -> Iterator[Outcome]:
+    """The Notes give neither step nor viscosity. Here νΔt is 4e-4 of the diameter squared."""
+    changes = {"solver.stokes": "uzawa", "solver.preconditioner": "deflation", "time.step": 0.02}
+    changes |= {"solver.tolerance": 1e-10, "fluid.viscosity": 0.022}
+    with simulation_of(_notes_case(), changes) as simulation:
         flow, counts = simulation._flow, {}
         scheme = flow.scheme
         assert isinstance(scheme, Uzawa)
         yield noted("Elements", flow.space.part.total_elements, "Notes 1536")
-        flow.momentum.inertia = 1.1 * 11 / 6 / 2e-3
+        flow.momentum.inertia = 1.1 * 11 / 6 / 0.02
         flow.momentum.helmholtz.prepare(flow.momentum.inertia)
         pushed = np.sin(3 * flow.space.points[:, ::-1] + flow.space.points)
         flow.boundaries.constraints.apply(pushed)
@@ -81,4 +86,39 @@ def check_pressure_solver(quick: bool) -> Iterator[Outcome]:
             scheme.schur.cancel(pushed, 1e-10, 0.0, in_sequence=False)
             counts[inner] = scheme.schur.krylov.iterations
             yield noted(f"Outer iterations with {inner} inner", counts[inner], f"Notes {theirs}")
-        yield at_least("Their fall", counts[0] / counts[20], 10, "Notes 32; ")
+        yield at_least("Their fall", counts[0] / counts[20], 5, "Notes 32; ")
+
+
+def _iterations(tree: Tree, stokes: str, project: bool) -> list[float]:
+    changes = {"solver": {"stokes": stokes}, "time": {"step": 0.004, "end": 0.2}}
+    with simulation_of(
+        tree, changes | {"boundary.inlet.inflow": {"formula": "0.3*sin(4*t)"}}
+    ) as run:
+        scheme, counts = run._flow.scheme, []
+        solver = scheme.schur if isinstance(scheme, Uzawa) else run._flow.pressure_solver
+        while not run.finished:
+            if not project:
+                solver.sequence.projection.forget()
+            run.step()
+            counts.append(run.measures[f"{solver.krylov.name}_iterations"])
+    return counts[1:]
+
+
+def check_projection(quick: bool) -> Iterator[Outcome]:
+    """As the Notes' Figure 8, but in iterations, which do not depend on the machine."""
+    small = case(5, core=2, layers=1, element_length=1)
+    for stokes, tree in ("split", _notes_case()), ("uzawa", small):
+        means = {}
+        for project, name in (False, "without"), (True, "with"):
+            counts = _iterations(tree, stokes, project)
+            means[project] = float(np.mean(counts[-20:]))
+            yield noted(f"{stokes}: iterations a step {name} projection", means[project])
+            steps = list(range(2, len(counts) + 2))
+            yield Curve(
+                "Pressure iterations and projection",
+                "step number",
+                f"{stokes}, {name}",
+                steps,
+                counts,
+            )
+        yield at_least(f"{stokes}: saving", means[False] / means[True], 1.5)

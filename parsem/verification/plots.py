@@ -24,9 +24,11 @@ def write_plots(path: Path, curves: Sequence[Curve]) -> None:
         for curve in own:
             axes.plot(curve.x, curve.errors, marker="o", markersize=4, label=curve.name)
         against, ticks = own[0].against, sorted({x for curve in own for x in curve.x})
-        axes.set(xlabel=against, yscale="log", xscale="linear" if against == "order" else "log")
-        axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
-        axes.xaxis.set_minor_locator(NullLocator())
+        axes.set_xlabel(against)
+        if against != "step number":
+            axes.set(yscale="log", xscale="linear" if against == "order" else "log")
+            axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks], fontsize="small")
+            axes.xaxis.set_minor_locator(NullLocator())
         axes.set_title(title, fontsize="medium")
         axes.grid(alpha=0.3)
         axes.legend(fontsize="small", ncols=1 + (len(own) > 5))

@@ -7,19 +7,8 @@ from support import run, warped_cube, write_gmsh
 
 from parsem.case.signal import vector_at
 from parsem.mesh.generators.box import SIDES
+from parsem.verification.boxes import given_everywhere
 from parsem.verification.runner import velocity_error
-
-
-def given_everywhere(formulas, mesh, viscosity, time):
-    velocity = [{"formula": formula} for formula in formulas]
-    return {
-        "mesh": mesh,
-        "fluid": {"density": 2.0, "viscosity": 2 * viscosity},
-        "time": time,
-        "initial": {"velocity": velocity},
-        "boundary": {side: {"type": "velocity", "velocity": velocity} for side in SIDES},
-        "solver": {"tolerance": 1e-12},
-    }
 
 
 def error_against_initial_formula(simulation):

@@ -9,32 +9,9 @@ from numpy.testing import assert_allclose
 from support import BEND, SHARED, WORLD, case_of, needs_shared, run, warped_cube, write_gmsh
 
 from parsem import InputError, Simulation, read_history
+from parsem.verification.vessels import windkessel_case
 
-PIPE = {
-    "mesh": {
-        "order": 3,
-        "generate": {
-            "shape": "pipe",
-            "diameter": 4,
-            "length": 4,
-            "core": 1,
-            "layers": 1,
-            "direction": [1, 1, 2],
-        },
-    },
-    "fluid": {"density": 1, "viscosity": 0.1},
-    "time": {"end": 1.5, "step": 0.005},
-    "boundary": {
-        "inlet": {"type": "flow", "inflow": {"formula": "2.2 + 2.5*sin(2*pi*t)", "period": 1}},
-        "outlet": {
-            "type": "windkessel",
-            "proximal_resistance": 1000,
-            "compliance": 1e-4,
-            "distal_resistance": 1000,
-        },
-        "wall": {"type": "wall"},
-    },
-}
+PIPE = windkessel_case()
 
 
 def exact_pressure(time, proximal, compliance, distal, distal_pressure=0.0, start=None):

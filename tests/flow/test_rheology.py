@@ -2,27 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import cumulative_simpson, simpson
 from support import BEND, case_of, run
 
 from parsem.case.overrides import with_overrides
 from parsem.verification.pipe_flow import AXIS, PipeFlow
 from parsem.verification.runner import velocity_error
-
-RADIUS, LENGTH = 2e-3, 3e-3
-
-
-def carreau_pipe_flow(wall_shear_rate):
-    """By quadrature over the shear rate, since the stress μ(γ̇) γ̇ grows linearly with the radius.
-
-    Returns the radii, the speeds there, the flow rate and the pressure gradient.
-    """
-    rates = wall_shear_rate * np.linspace(0, 1, 20001) ** 3
-    stress = rates * (0.00345 + (0.056 - 0.00345) * (1 + (3.313 * rates) ** 2) ** -0.3216)
-    radii = RADIUS * stress / stress[-1]
-    deficit = cumulative_simpson(rates, x=radii, initial=0)
-    speeds = deficit[-1] - deficit
-    return radii, speeds, simpson(2 * np.pi * radii * speeds, x=radii), 2 * stress[-1] / RADIUS
+from parsem.verification.vessels import BLOOD_LENGTH, blood_case, carreau_pipe_flow
 
 
 @pytest.mark.parametrize(
@@ -31,19 +16,7 @@ def carreau_pipe_flow(wall_shear_rate):
 )
 def test_blood_in_a_pipe_matches_quadrature_up_to_the_openings(folder, wall_shear_rate, profile):
     radii, speeds, flow, gradient = carreau_pipe_flow(wall_shear_rate)
-    pipe = {"shape": "pipe", "diameter": 2 * RADIUS, "length": LENGTH, "element_length": LENGTH}
-    tree = {
-        "mesh": {"order": 7, "generate": pipe | {"layers": 1, "direction": AXIS.tolist()}},
-        "fluid": {"density": 1060, "viscosity": {"model": "carreau-yasuda", "preset": "blood"}},
-        "time": {"until": "steady", "tolerance": 1e-5},
-        "boundary": {
-            "inlet": {"type": "flow", "inflow": flow, "profile": profile},
-            "outlet": {"type": "pressure", "pressure": 0},
-            "wall": {"type": "wall"},
-        },
-        "solver": {"tolerance": 1e-8},
-    }
-    simulation = run(folder, tree)
+    simulation = run(folder, blood_case(flow, profile))
 
     def exact(points, _):
         return np.outer(
@@ -51,7 +24,7 @@ def test_blood_in_a_pipe_matches_quadrature_up_to_the_openings(folder, wall_shea
         )
 
     assert velocity_error(simulation, exact) < 1e-4 * speeds[0]
-    assert simulation.measures["inlet.pressure"] == pytest.approx(gradient * LENGTH, rel=1e-4)
+    assert simulation.measures["inlet.pressure"] == pytest.approx(gradient * BLOOD_LENGTH, rel=1e-4)
 
 
 def test_a_preset_can_be_changed_and_its_slope_is_bounded(folder):

@@ -9,10 +9,9 @@ from parsem import read_history
 from parsem.verification import bend
 
 
-@pytest.mark.parametrize(
-    ("order", "pressure", "energy", "enstrophy"), [(5, 0.06, 3e-3, 7e-3), (7, 0.02, 3e-4, 1e-3)]
-)
-def test_bend(folder, order, pressure, energy, enstrophy):
+@pytest.mark.parametrize("order", bend.LIMITS)
+def test_bend(folder, order):
+    pressure, energy, enstrophy = bend.LIMITS[order]
     result = parsem(bend.CASE, "--output", folder, "--set", f"mesh.order={order}", ranks=2)
     assert result.returncode == 0, result.stderr
     times, *expected = np.loadtxt(bend.REFERENCE, delimiter=",", skiprows=1).T

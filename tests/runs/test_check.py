@@ -68,3 +68,10 @@ def test_a_case_too_large_for_the_machine_is_refused_at_once(folder, monkeypatch
     monkeypatch.setattr(plausibility, "memory_installed", lambda: 3.1e8)
     with pytest.raises(InputError, match=r"of order 12 need about 0\.355 GB .* has 0\.31 GB"):
         run(folder, BEND, {"mesh.order": 12})
+
+
+@pytest.mark.parametrize("convection", ["extrapolated", "linearised"])
+def test_a_painful_step_leads_to_the_linearised_form(folder, convection):
+    changes = {"time": {"end": 1}, "fluid.viscosity": 1e-4, "solver.convection": convection}
+    result = parsem("check", write_case(folder, BEND, changes))
+    assert ("likely to be quicker" in result.stdout) == (convection == "extrapolated")

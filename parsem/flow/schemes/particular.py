@@ -6,14 +6,17 @@ computed once, after the start. Only increments of pressure are superposed. Solu
 slightly different step or viscosity therefore keep the flow rates exact, and the order in time.
 """
 
+import hashlib
 from collections.abc import Callable
 
 import numpy as np
 
 from parsem.arrays import Floats
+from parsem.case.schema import Settings
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.schemes.scheme import Step
 from parsem.parallel.collective import total
+from parsem.state import Saver, Source
 
 STALE = 1.3
 
@@ -22,10 +25,19 @@ class ParticularSolutions:
     """Every method is collective."""
 
     def __init__(
-        self, boundaries: Boundaries, solve: Callable[[Floats], tuple[Floats, Floats]]
+        self,
+        settings: Settings,
+        boundaries: Boundaries,
+        solve: Callable[[Floats], tuple[Floats, Floats]],
     ) -> None:
         """`solve` gives the velocity and a pressure for the openings' pressures, the last zero."""
         self._boundaries, self._solve, self._comm = boundaries, solve, boundaries.space.comm
+        # The name holds all that they depend on, since a restart may change that.
+        basis = settings.model_dump_json(
+            include={"fluid": True, "solver": {"stokes", "terms", "convection", "tolerance"}}
+        )
+        self._group = f"particular/{hashlib.sha256(basis.encode()).hexdigest()[:8]}"
+        self._nodal = settings.solver.stokes == "velocity-correction"
         self._inertia = self._last_inertia = np.inf
         self._solutions: list[tuple[Floats, Floats]] = []
         self._conductance = np.zeros((len(boundaries.openings),) * 2)
@@ -64,3 +76,32 @@ class ParticularSolutions:
         step.velocity += added
         step.multipliers += increments
         return inflows, added
+
+    def save(self, saver: Saver) -> None:
+        """Made anew, they would belong to a later viscosity and stabilisation."""
+        space = self._boundaries.space
+        saver.write_shared(f"{self._group}/inertias", [self._inertia, self._last_inertia])
+        saver.write_shared(f"{self._group}/conductance", self._conductance)
+        for k, (velocity, pressure) in enumerate(self._solutions):
+            saver.write_elements(f"{self._group}/{k}/velocity", velocity[space.numbering.nodes])
+            if self._nodal:
+                saver.write_elements(f"{self._group}/{k}/pressure", pressure[space.numbering.nodes])
+            else:
+                saver.write_elements(
+                    f"{self._group}/{k}/pressure", space.pressure_to_elements(pressure)
+                )
+
+    def load(self, source: Source) -> None:
+        if not source.has(self._group):
+            return
+        space = self._boundaries.space
+        self._inertia, self._last_inertia = source.read_shared(f"{self._group}/inertias")
+        self._conductance = source.read_shared(f"{self._group}/conductance")
+        to_pressure = space.numbering.from_elements if self._nodal else space.pressure_from_elements
+        self._solutions = [
+            (
+                space.numbering.from_elements(source.read_elements(f"{self._group}/{k}/velocity")),
+                to_pressure(source.read_elements(f"{self._group}/{k}/pressure")),
+            )
+            for k in range(len(self._conductance) - 1)
+        ]

@@ -17,6 +17,7 @@ from parsem.flow.openings import Equation, without_impulse
 from parsem.flow.solution import Solution
 from parsem.kernels import flat
 from parsem.meter import stopwatch
+from parsem.state import Stateful
 
 
 @dataclass
@@ -49,7 +50,9 @@ class Scheme(ABC):
         self.correction = Correction(boundaries, settings.solver)
         self.solvers = [self.momentum.helmholtz.krylov, self.correction.solver.krylov]
         """Those whose iterations the history counts."""
-        self.longest_step = np.inf
+        self.states: list[Stateful] = [self.correction.solver]
+        """What a checkpoint must hold of it."""
+        self.longest_step, self.most_pressure_levels = np.inf, solution.order
         self._pressure = self._space.zero_pressure()
         self._multipliers = np.zeros(len(boundaries.openings))
         self._set_up()
@@ -65,7 +68,7 @@ class Scheme(ABC):
         """Take the first of these steps, which go back in time, with one level for each."""
         solution = self._solution
         self.momentum.begin(steps, time, tolerance)
-        weights = extrapolation(steps[: len(solution.pressures)])
+        weights = extrapolation(steps[: min(len(solution.pressures), self.most_pressure_levels)])
         step = Step(
             solution.velocity,
             solution.pressures.combine(weights, out=self._pressure),
@@ -87,6 +90,21 @@ class Scheme(ABC):
         self.momentum.add_stresses()
         self.correction.add_pressure_force(step.pressure, step.multipliers, self.momentum.load)
         self.momentum.predict(step.tolerance)
+
+    def _force(self, pressure: Floats, openings: Floats) -> Floats:
+        """Their force, as the momentum's load."""
+        self.momentum.load.fill(0)
+        self.correction.add_pressure_force(pressure, openings, self.momentum.load)
+        return self.momentum.load
+
+    def _mend(self, step: Step, velocity: Floats, pressure: Floats, openings: Floats) -> bool:
+        """Restore the momentum equation after these were added. Tells whether that took any."""
+        helmholtz, image = self.momentum.helmholtz, np.empty_like(velocity)
+        helmholtz.multiply(velocity, image)
+        self._force(pressure, openings)[:] -= image
+        before = helmholtz.krylov.iterations
+        step.velocity += helmholtz.solve(step.tolerance, self.momentum.size)
+        return helmholtz.krylov.iterations > before
 
     def _project(self, step: Step, in_sequence: bool) -> Floats:
         """Correct the velocity through M⁻¹, add what that takes to the pressures, and give Q."""

@@ -19,7 +19,8 @@ class SchurScheme(Scheme):
             self._space, self.correction.solver, self._respond, self._precondition, method
         )
         self.solvers.append(self.schur.krylov)
-        self.particular = ParticularSolutions(self._boundaries, self._particular)
+        self.particular = ParticularSolutions(self._settings, self._boundaries, self._particular)
+        self.states.append(self.particular)
 
     @abstractmethod
     def _respond(self, load: Floats) -> Floats:
@@ -27,12 +28,6 @@ class SchurScheme(Scheme):
 
     @abstractmethod
     def _precondition(self, residual: Floats, out: Floats) -> None: ...
-
-    def _force(self, pressure: Floats, openings: Floats) -> Floats:
-        """Their force, as the momentum's load."""
-        self.momentum.load.fill(0)
-        self.correction.add_pressure_force(pressure, openings, self.momentum.load)
-        return self.momentum.load
 
     def _particular(self, openings: Floats) -> tuple[Floats, Floats]:
         tolerance, nothing = self._settings.solver.tolerance, self._space.zero_pressure()

@@ -35,21 +35,15 @@ class Uzawa(SchurScheme):
         solver.fix_level(out)
 
     def _solve(self, step: Step) -> Floats:
-        momentum, helmholtz = self.momentum, self.momentum.helmholtz
         self._predict(step)
-        self.particular.update(momentum.inertia)
+        self.particular.update(self.momentum.inertia)
         for count in range(MOST_PASSES):
             self._cancel_divergence(step, in_sequence=not count)
             pressure, before = self._space.zero_pressure(), step.multipliers.copy()
             added = self.particular.superpose(step, pressure)[1]
             step.pressure += pressure
             # If H has changed since the particular solutions, they leave a force over.
-            image = np.empty_like(added)
-            helmholtz.multiply(added, image)
-            self._force(pressure, step.multipliers - before)[:] -= image
-            iterations = helmholtz.krylov.iterations
-            step.velocity += helmholtz.solve(step.tolerance, momentum.size)
-            if helmholtz.krylov.iterations == iterations:
+            if not self._mend(step, added, pressure, step.multipliers - before):
                 break
         # This is within the tolerance. It makes the mass balance exact.
         return self._project(step, in_sequence=False)

@@ -11,6 +11,7 @@ import numpy as np
 
 from parsem.arrays import Floats
 from parsem.case.rheology import least_viscosity
+from parsem.flow.multistep import extrapolation
 from parsem.flow.schemes.particular import ParticularSolutions
 from parsem.flow.schemes.scheme import Scheme, Step
 from parsem.sem.constraints import count_at_nodes
@@ -32,8 +33,15 @@ class VelocityCorrection(Scheme):
         self._poisson = PoissonSolver(space, self._sharers > 0)
         self.solvers.append(self._poisson.krylov)
         self._nodal_pressure = np.zeros(space.numbering.size)
-        self.particular = ParticularSolutions(boundaries, self._particular)
+        self._extrapolated = space.zero_velocity()
+        self.particular = ParticularSolutions(self._settings, boundaries, self._particular)
+        self.states.append(self.particular)
         self.momentum.keep_tractions_apart()
+
+    def advance(self, steps: list[float], time: float, tolerance: float) -> None:
+        # Third order here would be unstable where viscosity dominates, and second is enough.
+        self._solution.velocities.combine(extrapolation(steps[:2]), out=self._extrapolated)
+        super().advance(steps, time, tolerance)
 
     def _viscous_parts(self, guess: Floats) -> tuple[Floats, list[Floats]]:
         """The viscous force per volume, and the viscous normal stress on each opening."""
@@ -83,7 +91,7 @@ class VelocityCorrection(Scheme):
 
     def _solve(self, step: Step) -> Floats:
         space, momentum, pressure = self._space, self.momentum, self._nodal_pressure
-        force, stresses = self._viscous_parts(step.velocity)
+        force, stresses = self._viscous_parts(self._extrapolated)
         force += space.exchange.assemble(momentum.load.copy()) / space.mass[:, None]
         source = -momentum.inertia * np.einsum("nc,nc->n", self._closed_areas, step.velocity)
         space.add_gradient_transpose(force + momentum.inertia * step.velocity, source)
