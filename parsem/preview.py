@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
+from parsem.case.conditions import Wall
 from parsem.case.schema import Settings
 from parsem.case.solver import SolverSettings
 from parsem.flow.boundaries import Boundaries
@@ -18,6 +19,7 @@ from parsem.mesh.partition import split
 from parsem.output.probes import locate_probes
 from parsem.polynomials import lobatto
 from parsem.sem.space import Space
+from parsem.wall.membrane import Membrane
 
 # On a larger mesh, the preview lowers the order to stay quick.
 MOST_NODES = 1_000_000
@@ -46,6 +48,11 @@ def preview(settings: Settings, mesh: HexMesh) -> Preview:
     check_inputs(settings, boundaries, end)
 
     locate_probes(settings.output, space)
+    longest = longest_step(settings, boundaries)
+    if boundaries.elastic:
+        Membrane(boundaries)  # checks the material
+        rigid = {wall.name: Wall(type="wall") for wall in boundaries.elastic}
+        boundaries = Boundaries(space, settings.boundary | rigid, settings.time.order)
 
     # A given velocity is costly to integrate, so it is tried at fewer times.
     times = np.linspace(0, min(end, settings.period or end), 203 if boundaries.patches else 100_003)
@@ -59,4 +66,4 @@ def preview(settings: Settings, mesh: HexMesh) -> Preview:
     inflows = dict(zip(boundaries.permeable, -boundaries.partial_outflows(velocity), strict=True))
     finer = np.diff(lobatto(order + 1)[0])[0] / np.diff(lobatto(wanted + 1)[0])[0]
     rate = finer * float(space.measure(velocity).rate.max())
-    return Preview(inflows, rate, longest_step(settings, boundaries))
+    return Preview(inflows, rate, longest)

@@ -8,6 +8,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from parsem.arrays import Floats
+from parsem.case.elastic import elastic_walls
 from parsem.case.loading import Case
 from parsem.case.plausibility import check_memory
 from parsem.errors import CaseWarning, InputError, SolutionError
@@ -24,6 +25,7 @@ from parsem.parallel.element_file import check_parallel_hdf5
 from parsem.parallel.threads import one_thread
 from parsem.sem.space import Space
 from parsem.transport.scalar import Scalar
+from parsem.wall.step import ElasticStep
 
 
 def _my_part(case: Case, comm: Comm) -> MeshPart:
@@ -68,7 +70,9 @@ class Simulation:
 
         order, tolerance = case.settings.mesh.order, case.settings.solver.tolerance
         space = Space(comm, _my_part(case, comm), order, tolerance)
-        self._flow = flow = Flow(case.settings, space)
+        self._flow = flow = Flow(
+            case.settings, space, ElasticStep if elastic_walls(case.settings.boundary) else None
+        )
         self._scalars = scalars = [Scalar(name, flow) for name in case.settings.scalar]
         flow.followers += scalars
         self._observers = make_observers(plan, flow, scalars)

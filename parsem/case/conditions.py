@@ -20,7 +20,7 @@ class Condition(Section):
 
 
 class Wall(Condition):
-    type: Literal["wall"]
+    type: Literal["wall", "elastic"]
 
 
 class Symmetry(Condition):

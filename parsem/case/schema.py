@@ -15,6 +15,7 @@ from parsem.case.conditions import (
     given_inflow,
     is_source,
 )
+from parsem.case.elastic import ElasticWall, check_walls
 from parsem.case.mesh_settings import MeshSettings
 from parsem.case.rcrt import with_rcrt_values
 from parsem.case.rheology import Viscosity
@@ -36,6 +37,7 @@ from parsem.case.timing import TimeSettings, common_period
 ForceField = Annotated[
     list[Annotated[Signal, signal_of(units.FORCE_DENSITY, "txyz"), DESCRIBED]], THREE
 ]
+KINDS = {**CONDITIONS, "elastic": ElasticWall}
 Point = Annotated[list[Position], THREE]
 
 
@@ -69,7 +71,7 @@ class Settings(Section):
     mesh: MeshSettings
     fluid: FluidSettings
     time: TimeSettings
-    boundary: dict[str, Annotated[Condition, chosen_by("type", CONDITIONS), AS_TABLE]]
+    boundary: dict[str, Annotated[Condition, chosen_by("type", KINDS), AS_TABLE]]
     initial: InitialSettings = Field(default_factory=InitialSettings)
     scalar: dict[str, ScalarSettings] = Field(default_factory=dict)
     solver: SolverSettings = Field(default_factory=SolverSettings)
@@ -104,6 +106,7 @@ class Settings(Section):
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         self.solver.check_time(self.time)
+        check_walls(self.boundary, self.solver)
         check_scalars(self.scalar, self.boundary)
         return self
 

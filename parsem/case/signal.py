@@ -97,6 +97,21 @@ def signal_of(dimension: Dimension, variables: str) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def field_of(dimension: Dimension) -> PlainValidator:
+    """Validates a constant, or a formula in space."""
+    signal: Any = signal_of(dimension, "xyz").func
+
+    def validate(value: Any, info: ValidationInfo) -> Signal:
+        if isinstance(value, dict) and value.keys() & {"file", "period"}:
+            raise ValueError(
+                "this does not vary in time: give a constant or a formula in x, y and z"
+            )
+        found: Signal = signal(value, info)
+        return found
+
+    return PlainValidator(validate)
+
+
 DESCRIBED = PlainSerializer(lambda signal: signal.description)
 
 

@@ -30,6 +30,9 @@ COMPLIANCE = Dimension("compliance", "m^3/Pa", "mL/mmHg")
 MASS_FLOW = Dimension("mass flow", "kg/s", "g/s")
 FORCE_DENSITY = Dimension("force per volume", "N/m^3", "Pa/m")
 DIFFUSIVITY = Dimension("diffusivity", "m^2/s", "mm^2/s")
+TENSION = Dimension("tension", "N/m", "dyn/cm")
+AREA_DENSITY = Dimension("mass per area", "kg/m^2", "g/cm^2")
+AREA_DAMPING = Dimension("damping per area", "Pa*s/m", "dyn*s/cm^3")
 PLAIN = Dimension("plain number", "dimensionless", "percent")
 
 MMHG = 133.322387415  # in Pa

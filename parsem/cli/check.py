@@ -42,7 +42,7 @@ def _boundaries(
             f"  area {own.area:.6g} m^2, centre {format_point(centre)} m, "
             f"outward normal {format_point(own.normal)}"
         )
-        if condition.type in ("wall", "symmetry"):
+        if condition.type in ("wall", "elastic", "symmetry"):
             continue
         diameter = diameter_of(own)
         facts = [f"diameter {diameter:.4g} m"]
@@ -69,9 +69,9 @@ def _time_step(settings: Settings, found: Preview) -> str:
         )
         if explicit and not settings.solver.filter and found.longest_step > PAINFUL * advised:
             line += (
-                f"\n  The smallest cells make that {found.longest_step / advised:.0f} times shorter "
-                'than the waveform needs. solver.convection = "linearised" is likely '
-                "to be quicker."
+                f"\n  The smallest cells make that {found.longest_step / advised:.0f} times "
+                'shorter than the waveform needs. solver.convection = "linearised" with '
+                "time.cfl = 6 is likely to be quicker."
             )
         return line
     line = (

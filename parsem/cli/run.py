@@ -11,7 +11,7 @@ from parsem.errors import InputError, nearest_match
 from parsem.version import __version__
 
 PETSC_OPTION = re.compile(
-    r"-(velocity|pressure|schur|scalar|log|options|ksp|pc|info|malloc|memory)(_\w+)?"
+    r"-(velocity|pressure|schur|scalar|wall|mesh|log|options|ksp|pc|info|malloc|memory)(_\w+)?"
 )
 FLAG = re.compile(r"--?[A-Za-z]")
 

@@ -16,10 +16,11 @@ from parsem.case.conditions import (
     has_profile,
     is_source,
 )
+from parsem.case.elastic import ElasticWall, elastic_walls
 from parsem.case.signal import Signal, vector_at
 from parsem.flow.openings import Equation, FlowOpening, PressureOpening, make_opening
 from parsem.parallel.collective import total
-from parsem.sem.constraints import Constraints, count_at_nodes
+from parsem.sem.constraints import Constraints, Rims, count_at_nodes
 from parsem.sem.space import Space
 from parsem.sem.surface import Surface, stack_rows
 
@@ -43,7 +44,10 @@ class Boundaries:
         made = {name: make_opening(condition, order) for name, condition in conditions.items()}
         # By name, so that a checkpoint does not depend on the order of the case's tables.
         self.openings = {name: opening for name in sorted(made) if (opening := made[name])}
-        self.flows_fix_everything = all(isinstance(o, FlowOpening) for o in self.openings.values())
+        self.elastic = self._of_kind(ElasticWall)
+        self.mesh_velocity: Floats | None = None
+        only_flows = all(isinstance(o, FlowOpening) for o in self.openings.values())
+        self.flows_fix_everything = only_flows and not self.elastic
         if self.openings and self.flows_fix_everything:
             # Continuity gives one opening its flow, so it is free to set the pressure's level.
             names = [name for name in conditions if name in self.openings]
@@ -54,7 +58,11 @@ class Boundaries:
         self._profiled = [self.surfaces[n] for n, c in conditions.items() if has_profile(c)]
         normal = [self.surfaces[n] for n, c in self.open_ends().items() if c.tangential == "zero"]
         self._walls_and_given = walls + given
-        self.constraints = Constraints(space, walls + given + self._profiled, planes, normal)
+        rigid = [wall for wall in walls if wall not in self.elastic]
+        self._stretching: list[Surface] = []
+        self.on_elastic = count_at_nodes(space, self.elastic) > 0
+        rims = self._rims(rigid) if self.elastic else None
+        self.constraints = Constraints(space, rigid + given + self._profiled, planes, normal, rims)
 
         off_wall, sharers = count_at_nodes(space, walls) == 0, count_at_nodes(space, given)
         self.patches = []
@@ -67,8 +75,63 @@ class Boundaries:
         self.permeable = [name for name in conditions if not isinstance(conditions[name], Wall)]
         self._supplies = np.array([is_source(conditions[name]) for name in self.permeable])
         self.opening_rows = [self.permeable.index(name) for name in self.openings]
+        self._find_outflows()
+        self._original_areas = {
+            s.name: self._normal_areas(s) for s in self._profiled if s in self._stretching
+        }
+        self.dilution: dict[str, Floats] = {}
+        """For a profile whose section stretches: each node's original area over its present one."""
+
+    def _find_outflows(self) -> None:
         rows = [self.surfaces[name].outflow() for name in self.permeable]
-        self.outflow_matrix = stack_rows(rows, 3 * space.numbering.size)
+        self.outflow_matrix = stack_rows(rows, 3 * self.space.numbering.size)
+
+    def _rims(self, rigid: list[Surface]) -> Rims:
+        """Where elastic walls end. It also finds the ends that stretch with a sliding rim."""
+        space, walls = self.space, elastic_walls(self.conditions)
+        ends = self._of_kind(OpenEnd) + self._of_kind(GivenVelocity)
+        clamped, sliding = (
+            count_at_nodes(
+                space, [self.surfaces[n] for n, wall in walls.items() if wall.rim == rim]
+            )
+            > 0
+            for rim in ("clamped", "sliding")
+        )
+        self._stretching = [end for end in ends if total(space.comm, sliding[end.nodes].sum())]
+        on_end = count_at_nodes(space, ends) > 0
+        return Rims((clamped & on_end) | (count_at_nodes(space, rigid) > 0), sliding & on_end, ends)
+
+    def mesh_constraints(self) -> Constraints:
+        """On the mesh's displacement, where that is not given by a wall. Collective."""
+        space, planes = self.space, self._of_kind(Symmetry)
+        still = [s for s in self.surfaces.values() if s not in planes + self._stretching]
+        rims = Rims(
+            count_at_nodes(space, still) > 0,
+            count_at_nodes(space, self._stretching) > 0,
+            self._stretching,
+        )
+        return Constraints(space, [], planes, [], rims)
+
+    def _normal_areas(self, surface: Surface) -> Floats:
+        return np.linalg.norm(self.space.exchange.assemble(surface.nodal_areas()), axis=1)
+
+    def elastic_areas(self) -> Floats:
+        """A load: the outward vector area of the elastic walls."""
+        return sum((wall.nodal_areas() for wall in self.elastic), self.space.zero_velocity())
+
+    def follow_mesh(self) -> None:
+        """After the space has moved. Collective."""
+        for surface in self.elastic + self._stretching + self._of_kind(Symmetry):
+            surface.follow_mesh()
+        if self._stretching:
+            self._find_outflows()
+        for name, original in self._original_areas.items():
+            present = self._normal_areas(self.surfaces[name])
+            self.dilution[name] = original / np.where(present > 0, present, 1)
+
+    def past_the_mesh(self, velocity: Floats) -> Floats:
+        """The velocity that carries things across the nodes."""
+        return velocity if self.mesh_velocity is None else velocity - self.mesh_velocity
 
     def _of_kind(self, kind: type[Condition]) -> list[Surface]:
         return [self.surfaces[n] for n, c in self.conditions.items() if isinstance(c, kind)]
@@ -125,4 +188,6 @@ class Boundaries:
         result = np.linalg.solve(
             matrix / scales[:, None], (values + on_inflows @ outflows) / scales
         )
-        return result, -outflows[rows] - conductance @ (result - result[-1])
+        return result, -outflows[rows] - conductance @ (
+            result - (0 if self.elastic else result[-1])
+        )

@@ -50,7 +50,6 @@ class AdaptiveClock:
     hardly ever changes one.
     """
 
-    RUNGS_PER_DOUBLING = 8
     # A flow that is not yet moving gives no measure of its speed, so the first step is short.
     FIRST_SHARE = 2.0**-10
     # The velocity may turn by this angle in a step, as if it were a sine: 157 steps a period.
@@ -69,16 +68,21 @@ class AdaptiveClock:
         intervals: Sequence[float],
         order: int,
         forecast: Forecast,
+        rungs_per_doubling: int,
     ) -> None:
         """Steps land on `end`, and on every multiple of each interval. Earlier intervals win."""
         self.end, self.longest, self._forecast = end, longest, forecast
+        self._rungs, self._growth = (
+            rungs_per_doubling,
+            max(1.2, 1.001 * 2 ** (1 / rungs_per_doubling)),
+        )
         self._cfl, self._intervals, self._order = cfl, intervals, order
         self.step = self._rung(self.FIRST_SHARE * min([longest, end, *intervals]))
         self.affordable = longest
         """The longest step that stability would allow now."""
 
     def _rung(self, size: float) -> float:
-        rungs = self.RUNGS_PER_DOUBLING
+        rungs = self._rungs
         return float(2 ** (math.floor(rungs * math.log2(size) + 1e-9) / rungs))
 
     def reached_end(self, time: float) -> bool:
@@ -95,7 +99,7 @@ class AdaptiveClock:
         # Right after a sudden start every step is a surprise, however short.
         smooth = max(taken * self.PHASE / turn, self.affordable / 64, 0.7 * self.step)
         # BDF3 is stable only while steps grow slowly.
-        self.step = self._rung(min(smooth, 1.2 * min(self.step, 1.2 * taken)))
+        self.step = self._rung(min(smooth, self._growth * min(self.step, 1.2 * taken)))
         self.limit_rate(rate)
 
     def next_step(self, time: float) -> tuple[float, float]:

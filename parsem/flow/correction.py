@@ -30,16 +30,11 @@ class Correction:
     """Every method is collective, but for `add_pressure_force`."""
 
     def __init__(self, boundaries: Boundaries, settings: SolverSettings) -> None:
-        self._space = space = boundaries.space
-        self._boundaries, self._rows = boundaries, boundaries.opening_rows
+        self._connect(boundaries)
+        space, fluxes = self._space, boundaries.outflow_matrix[self._rows]
         self.solver = PressureSolver(
             space, boundaries.constraints, list(boundaries.openings), settings.preconditioner
         )
-        self.compression = space.zero_pressure()
-        """−D u* of the latest velocity."""
-        fluxes = boundaries.outflow_matrix[self._rows]
-        self._opening_entries = np.unique(fluxes.indices)
-        self._opening_loads = fluxes[:, self._opening_entries].T.tocsr()
 
         # M⁻¹Φₖ lives on the opening alone, so its divergence is a sparse row.
         count, sources = len(self._rows), []
@@ -54,7 +49,7 @@ class Correction:
 
         self._responses = np.zeros((count, space.pressure_size))
         """The last is the response to all openings at once, which is a constant."""
-        self._responses[-1:] = space.unit_pressure()
+        self._responses[-1:] = self._unit
         self._outflows = np.zeros((count, count))
         """What each response, as an impulse, sends out through each opening."""
         self._conductance = np.zeros((count, count))
@@ -72,6 +67,22 @@ class Correction:
             self._conductance[:, k] = outflows + shift * of_constant
             self._conductance[:, -1] -= self._conductance[:, k]
             self._outflows[:, k] = self._conductance[:, k] + pushed[:, k]
+
+    def _connect(self, boundaries: Boundaries) -> None:
+        self._space, self._boundaries, self._rows = (
+            boundaries.space,
+            boundaries,
+            boundaries.opening_rows,
+        )
+        self.compression, self._unit = self._space.zero_pressure(), self._space.unit_pressure()
+        """−D u* of the latest velocity."""
+        self._take_openings()
+
+    def _take_openings(self) -> None:
+        self._outflow_matrix = self._boundaries.outflow_matrix
+        fluxes = self._outflow_matrix[self._rows]
+        self._opening_entries = np.unique(fluxes.indices)
+        self._opening_loads = fluxes[:, self._opening_entries].T.tocsr()
 
     def add_pressure_force(self, pressure: Floats, openings: Floats, load: Floats) -> None:
         """load += Dᵀ p − Σ Pₖ Φₖ, for a field p that is counted from the last of the Pₖ."""

@@ -41,7 +41,9 @@ class Ends:
                 if condition.profile == "womersley":
                     self.histories[f"{place(name)}/profile"] = flow.history
             elif name in ends and (ends[name].stabilise or thinning):
-                self.developed[name] = self._developed(name, boundaries.constraints.free)
+                self.developed[name] = self._developed(
+                    name, boundaries.constraints.free & ~boundaries.on_elastic
+                )
                 self.histories[f"{place(name)}/developed"] = self.developed[name].history
         given = [patch.nodes for patch in boundaries.patches]
         given += [profile.section.nodes for profile in self._profiles]
@@ -63,11 +65,18 @@ class Ends:
             )
         return FixedProfile(flow, inlet.inflow, plug=inlet.profile == "plug")
 
+    def _velocity_of(self, section: Section, speeds: Floats) -> Floats:
+        """A section that has stretched must still carry the profile's flow rate."""
+        dilution = self._boundaries.dilution.get(section.name)
+        return section.velocity(speeds) * (1 if dilution is None else dilution[section.nodes, None])
+
     def start(self, velocity: Floats, time: float) -> None:
         """Give profiles and Windkessels their first state, and the velocity its boundary values."""
         self._boundaries.impose(velocity, time)
         for profile in self._profiles:
-            velocity[profile.section.nodes] = profile.section.velocity(profile.start(time))
+            velocity[profile.section.nodes] = self._velocity_of(
+                profile.section, profile.start(time)
+            )
         conditions, period = self._settings.boundary, self._settings.period
         if outlets := {name: c for name, c in conditions.items() if isinstance(c, Windkessel)}:
             times = cycle_times(time, period)
@@ -94,7 +103,7 @@ class Ends:
         self._boundaries.impose(guess, time)
         for profile in self._profiles:
             speeds = profile.advance(steps, time, tolerance)
-            guess[profile.section.nodes] = profile.section.velocity(speeds)
+            guess[profile.section.nodes] = self._velocity_of(profile.section, speeds)
         if flows := self.developed.values():
             partial = [flow.section.partial_areas @ flow.section.speeds(guess) for flow in flows]
             for flow, inflow in zip(flows, total(self._comm, partial), strict=True):

@@ -16,7 +16,7 @@ from parsem.flow.follower import Follower
 from parsem.flow.gauges import measure_flow
 from parsem.flow.input_checks import check_inputs
 from parsem.flow.schedule import Schedule, latest_end
-from parsem.flow.schemes import SCHEMES
+from parsem.flow.schemes import SCHEMES, Scheme
 from parsem.flow.solution import Solution
 from parsem.flow.stability import HotSpot, Stability
 from parsem.meter import stopwatch
@@ -25,19 +25,18 @@ from parsem.sem.space import Space
 from parsem.solvers.krylov import KrylovSolver
 from parsem.state import Saver, Source
 
-# With no earlier levels, the first step is of order 1. It is taken in parts that double, which
-# makes its error some thousand times smaller. The first part is rehearsed,
-# only to find the pressure that belongs to the initial velocity.
-REHEARSALS = 2
 TIGHTEST_TOLERANCE = 1e-14
 # The keys of a boundary that decide what the stored levels mean.
-STRUCTURE = {"type", "profile", "stabilise", "tangential", "form"}
+STRUCTURE = {"type", "profile", "stabilise", "tangential", "form", "rim", "moving_mesh"}
 
 
 class Flow:
     """Every method is collective."""
 
-    def __init__(self, settings: Settings, space: Space) -> None:
+    def __init__(
+        self, settings: Settings, space: Space, scheme: type[Scheme] | None = None
+    ) -> None:
+        """`scheme` takes the place of the one that the settings name."""
         self.settings, self.space = settings, space
         self.boundaries = boundaries = Boundaries(space, settings.boundary, settings.time.order)
         ends = Ends(settings, boundaries)
@@ -46,11 +45,11 @@ class Flow:
         )
         self.followers: list[Follower] = []
         check_inputs(settings, boundaries, latest_end(settings, boundaries))
-        self.scheme = SCHEMES[settings.solver.stokes](settings, boundaries, ends, self.solution)
-        self.momentum, self.pressure_solver = self.scheme.momentum, self.scheme.correction.solver
-        self.schedule = Schedule(
-            settings, boundaries, self.solution, self.scheme.longest_step, self.followers
+        self.scheme = (scheme or SCHEMES[settings.solver.stokes])(
+            settings, boundaries, ends, self.solution
         )
+        self.momentum, self.pressure_solver = self.scheme.momentum, self.scheme.correction.solver
+        self.schedule = Schedule(settings, boundaries, self.solution, self.scheme, self.followers)
         self._stability = Stability(settings, boundaries, self.momentum.convection.stable_cfl)
         self.measures: dict[str, float] = {}
         """The latest row of the history."""
@@ -111,6 +110,8 @@ class Flow:
         return max(self.settings.solver.tolerance * shortness, TIGHTEST_TOLERANCE)
 
     def _take_first_step(self, step: float, time: float) -> None:
+        """It has no earlier levels, so it is of order 1. Taking it in parts that double makes its
+        error some thousand times smaller."""
         # Fourth order needs a finer start, but would not bear steps that double.
         halvings = 10 if self.solution.order > 3 else 6
         shares = 0.5 ** np.array([halvings, *range(halvings, 0, -1)])
@@ -119,7 +120,7 @@ class Flow:
             (share * step, float(end), self._tolerance(share * self.schedule.shortness(step)))
             for share, end in zip(shares.tolist(), ends, strict=True)
         ]
-        for _ in range(REHEARSALS):
+        for _ in range(self.scheme.rehearsals):
             with self.solution.rehearsal():
                 self._take(*parts[0], 1)
         for part in parts:
@@ -137,6 +138,7 @@ class Flow:
     def _measure(self, step: float) -> None:
         parts = self.settings, self.boundaries, self.momentum.sections, self.solution
         self.measures = {"step": self.solution.step_count + 1, **measure_flow(*parts, step)}
+        self.scheme.revise(self.measures)
         for solver in self._solvers():
             key = f"{solver.name}_iterations"
             self.measures[key] = self.measures.get(key, 0) + solver.iterations
@@ -156,7 +158,13 @@ class Flow:
         saver.write_shared("structure", self._structure())
         saver.write_shared("last_step", self.step)
         saver.write_shared("supply", self._supply(self.solution.time))
-        parts: list[Any] = [self.solution, *self.scheme.states, self.schedule, *self.followers]
+        parts: list[Any] = [
+            self.solution,
+            *self.scheme.states,
+            *self.scheme.lasting,
+            self.schedule,
+            *self.followers,
+        ]
         for part in parts:
             part.save(saver)
 
@@ -173,10 +181,10 @@ class Flow:
             warnings.warn(message, CaseWarning, stacklevel=1)
         self.step = float(source.read_shared("last_step"))
         self.solution.load(source, whole=same_problem)
-        for follower in self.followers:
-            follower.load(source)
+        for part in [*self.scheme.lasting, *self.followers]:
+            part.load(source)
         if same_problem:
+            self.momentum.convection.resume(self.solution.velocities)
             for state in self.scheme.states:
                 state.load(source)
-            self.momentum.convection.resume(self.solution.velocities)
             self.schedule.load(source)

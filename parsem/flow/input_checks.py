@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.case.conditions import GivenFlow
+from parsem.case.conditions import GivenFlow, Wall
 from parsem.case.schema import Settings
 from parsem.case.signal import Signal, signals_in
 from parsem.errors import InputError, format_point
@@ -39,7 +39,7 @@ def check_values(settings: Settings, boundaries: Boundaries, times: Floats) -> N
     with shared_errors(boundaries.space.comm):
         for name, condition in settings.boundary.items():
             for key, value in condition:
-                if isinstance(value, Signal):
+                if isinstance(value, Signal) and not isinstance(condition, Wall):
                     _check_signal(f"boundary.{name}.{key}", value, times)
         for patch in boundaries.patches:
             key = f"boundary.{patch.name}.velocity"

@@ -45,6 +45,8 @@ class Momentum:
         self._body_force = BodyForce(boundaries, force) if force else None
         # Only chosen steps ask how good the guess was.
         self._guess = None if settings.time.step else space.zero_velocity(space.precision)
+        self.most_order = solution.order
+        """Of the backward difference."""
         self.inertia = self.size = 0.0
         """σ, and the norm of ū."""
 
@@ -52,18 +54,29 @@ class Momentum:
         """The forces on the openings then stay in `tractions` until `add_stresses`."""
         self.tractions = self._space.zero_velocity()
 
+    def follow_mesh(self) -> None:
+        self.helmholtz.follow_mesh()
+
+    def carry(self, steps: Sequence[float]) -> None:
+        """Find the explicit forces, which belong to the mesh as it is before the step."""
+        velocities = self._solution.velocities
+        self._weights = self.convection.explicit_weights(velocities, steps)
+        self._drag = (
+            self._filter.force(self._fluid.density, velocities[0]) if self._filter else None
+        )
+        stopwatch.lap("convection")
+
     def begin(self, steps: Sequence[float], time: float, tolerance: float) -> None:
         """Make ū the solution's newest velocity, and begin the right side in `load`."""
         velocities, density, load = self._solution.velocities, self._fluid.density, self.load
-        alpha, (beta0, beta) = extrapolation(steps), backward_difference(steps)
+        alpha, (beta0, beta) = extrapolation(steps), backward_difference(steps[: self.most_order])
         self.inertia, mass = density * beta0 / steps[0], self._space.partial_mass
-        weights = self.convection.explicit_weights(velocities, steps)
-        drag = self._filter.force(density, velocities[0]) if self._filter else None
-        stopwatch.lap("convection")
+        rates = -beta0 * alpha
+        rates[: len(beta)] += beta
 
-        history = *velocities.slots(), alpha, density / steps[0] * (beta - beta0 * alpha), mass
+        history = *velocities.slots(), alpha, density / steps[0] * rates, mass
         guess = velocities.push()
-        extrapolate_with_load(*history, *self.convection.loads.slots(), weights, guess, load)
+        extrapolate_with_load(*history, *self.convection.loads.slots(), self._weights, guess, load)
         stopwatch.lap("momentum")
         given = self._ends.given_nodes
         extrapolated = guess[given]
@@ -75,8 +88,8 @@ class Momentum:
         self.size = self._space.norm(guess)
         if self._guess is not None:
             self._guess[:] = guess
-        if drag is not None:
-            load += drag
+        if self._drag is not None:
+            load += self._drag
         if self._body_force:
             self._body_force.add(time, load, self.tractions)
         self.convection.add_force(guess, load)

@@ -70,6 +70,12 @@ class Levels:
         self._count = 0
         self.push()[:] = value
 
+    def fill(self, levels: Sequence[Floats]) -> None:
+        """Make these the only levels, the newest first."""
+        self._count = 0
+        for level in reversed(levels):
+            self.push()[:] = level
+
     def slots(self) -> tuple[Floats, Integers]:
         """All levels as one array, and where each age is in it."""
         return self._store, (self._newest + np.arange(self._count)) % len(self._store)

@@ -11,6 +11,7 @@ from parsem.flow.boundaries import Boundaries
 from parsem.flow.clock import AdaptiveClock, FixedClock
 from parsem.flow.follower import Follower
 from parsem.flow.forecast import Forecast
+from parsem.flow.schemes import Scheme
 from parsem.flow.settling import Cycles, Steadiness
 from parsem.flow.solution import Solution
 from parsem.state import Saver, Source
@@ -24,7 +25,10 @@ COLLAPSE = 1e-6
 def viscous_time(settings: Settings, boundaries: Boundaries) -> float:
     """R²/ν, with R the radius of a pipe of the same volume for its wall."""
     walls = [name for name, c in settings.boundary.items() if isinstance(c, Wall)]
-    volume, area = boundaries.space.volume, sum(boundaries.surfaces[name].area for name in walls)
+    volume, area = (
+        boundaries.space.reference_volume,
+        sum(boundaries.surfaces[name].area for name in walls),
+    )
     radius = min(2 * volume / area if area else math.inf, volume ** (1 / 3))
     time = radius**2 * settings.fluid.density / least_viscosity(settings.fluid.viscosity)
     return float(f"{time:.6g}")  # the same on any number of ranks
@@ -46,10 +50,9 @@ class Schedule:
         settings: Settings,
         boundaries: Boundaries,
         solution: Solution,
-        longest: float,
+        scheme: Scheme,
         followers: list[Follower],
     ) -> None:
-        """`longest` is the scheme's own limit on the step."""
         self._settings, self._solution, self._followers = settings, solution, followers
         time, period, space = settings.time, settings.period, boundaries.space
         slow, end = viscous_time(settings, boundaries), latest_end(settings, boundaries)
@@ -61,8 +64,10 @@ class Schedule:
             assert forecast
             output = settings.output
             intervals = [i for i in (period, output.checkpoint_every, output.fields_every) if i]
-            longest = min(longest_step(settings, boundaries), longest)
-            self.clock = AdaptiveClock(time.cfl, longest, end, intervals, time.order, forecast)
+            longest = min(longest_step(settings, boundaries), scheme.longest_step)
+            self.clock = AdaptiveClock(
+                time.cfl, longest, end, intervals, time.order, forecast, scheme.rungs_per_doubling
+            )
         self.cycles = Cycles(period) if period else None
         self._steadiness = None
         if time.until == "steady" and forecast:

@@ -88,6 +88,8 @@ class StressForm(ViscousTerm):
     ) -> None:
         super().__init__(boundaries)
         self._viscosity, self._stress = viscosity, Stress(self._space)
+        self._points: Floats | None = None
+        """Those of the geometry that the stress was last prepared for."""
         developed = {} if isinstance(viscosity, float) else ends.developed
         self._openings = [
             PseudoTraction(
@@ -97,12 +99,14 @@ class StressForm(ViscousTerm):
             if condition.form == "pseudo-traction"
         ]
 
-    def _law(self, shear_rate: Floats) -> Floats:
-        law = self._viscosity
-        return np.full_like(shear_rate, law) if isinstance(law, float) else law(shear_rate)
-
     def prepare(self, guess: Floats) -> None:
-        self._stress.update(guess, self._law)
+        if not isinstance(self._viscosity, float):
+            self._stress.update(guess, self._viscosity)
+        elif self._points is not self._space.points:
+            self._stress.set_uniform(self._viscosity)
+        if self._points is None or not isinstance(self._viscosity, float):
+            self._diagonal, self._bulk = self._stress.diagonal(), self._least_stiffness()
+        self._points = self._space.points
 
     def _add(self, scale: float, velocity: Floats, load: Floats) -> None:
         self._stress.add(scale, velocity, load)
@@ -115,7 +119,7 @@ class StressForm(ViscousTerm):
 
     def revise(self, velocity: Floats, load: Floats) -> None:
         """Take the viscosity from a better velocity, and give the force that this adds."""
-        self._stress.update(velocity, self._law)
+        self.prepare(velocity)
         load.fill(0)
         self._stress.add_update(-1.0, velocity, load)
 
@@ -125,17 +129,20 @@ class StressForm(ViscousTerm):
             opening.add_product(change, load)
 
     def add_diagonal(self, diagonal: Floats) -> None:
-        diagonal += self._stress.diagonal()
+        diagonal += self._diagonal
 
     def normal_viscosity(self, surface: Surface) -> Floats:
         return 2 * surface.on_faces(self._stress.viscosity[surface.elements]).mean(axis=(1, 2))
 
     def bulk_pressure(self, compression: Floats) -> Floats:
+        return self._bulk * compression
+
+    def _least_stiffness(self) -> Floats:
         """This form resists compression twice as much. Each element takes its least stiffness."""
         least = self._stress.viscosity.min(axis=(1, 2, 3))
         if not isinstance(self._viscosity, float):
             least = self._viscosity.least_slope(least)
-        return self._space.element_constants(2 * least) * self._inverse_mass * compression
+        return self._space.element_constants(2 * least) * self._inverse_mass
 
 
 def viscous_term(
@@ -143,6 +150,6 @@ def viscous_term(
 ) -> ViscousTerm:
     """The Laplacian where it will do, since it is the cheaper."""
     forms = {condition.form for condition in boundaries.open_ends().values()}
-    if isinstance(viscosity, float) and "traction" not in forms:
+    if isinstance(viscosity, float) and "traction" not in forms and not boundaries.elastic:
         return LaplacianForm(boundaries, viscosity)
     return StressForm(boundaries, ends, viscosity)

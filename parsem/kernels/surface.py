@@ -1,10 +1,10 @@
-"""The weak Laplacian of a scalar on a surface of quadrilaterals, one face a lane."""
+"""Second-order operators on a surface of quadrilaterals, one face a lane."""
 
 from parsem.arrays import Floats, Integers
 from parsem.kernels.compilation import kernel
+from parsem.kernels.components import gather_to, scatter_from, width
 from parsem.kernels.contraction import Matrix, contract, contract_add
-from parsem.kernels.indexed import gather, scatter_add
-from parsem.kernels.lanes import vectors
+from parsem.kernels.lanes import splat, vectors
 from parsem.kernels.workspace import padded
 
 
@@ -13,26 +13,34 @@ def add_surface_stiffness(
     derivative: Matrix,
     transposed: Matrix,
     nodes: Integers,
-    metric: Floats,
+    coefficients: Floats,
+    scale: float,
     field: Floats,
     out: Floats,
     work: Floats,
 ) -> None:
-    """nodes (batch, point, lane); metric (batch, point, 3, lane) as rr, rs, ss; field and out
-    (node,)."""
-    n = derivative.rows
-    plane, u = n * n, vectors(work)
-    along_r, along_s = u + padded(plane), u + 2 * padded(plane)
+    """out += scale Σ Dᵀ C D field, for a field (node,) or (node, 3) of w components.
+
+    nodes (batch, a and b, lane); C (batch, a and b, 2w, 2w, lane), on the slopes along a, then b.
+    """
+    n, w = derivative.rows, width(field)
+    plane, slot = n * n, padded(w * n * n)
+    u = vectors(work)
+    slopes, fluxes = u + slot, u + 3 * slot
     for batch in range(len(nodes)):
         first = batch * plane
         for p in range(plane):
-            u[p] = gather(field, nodes, first + p)
-        contract(derivative, u, along_r, n, 1)
-        contract(derivative, u, along_s, 1, n)
+            gather_to(u + w * p, 1, field, nodes, first + p)
+        contract(derivative, u, slopes, 1, w * n)
+        contract(derivative, u, slopes + slot, n, w)
         for p in range(plane):
-            g, r, s = vectors(metric) + 3 * (first + p), along_r[p], along_s[p]
-            along_r[p], along_s[p] = g[0] * r + g[1] * s, g[1] * r + g[2] * s
-        contract(transposed, along_r, u, n, 1)
-        contract_add(transposed, along_s, u, 1, n)
+            for row in range(2 * w):
+                c = vectors(coefficients) + ((first + p) * 2 * w + row) * 2 * w
+                total = splat(0.0, c)
+                for column in range(2 * w):
+                    total += c[column] * slopes[column // w * slot + w * p + column % w]
+                fluxes[row // w * slot + w * p + row % w] = total
+        contract(transposed, fluxes, u, 1, w * n)
+        contract_add(transposed, fluxes + slot, u, n, w)
         for p in range(plane):
-            scatter_add(out, nodes, first + p, u[p])
+            scatter_from(u + w * p, 1, scale, out, nodes, first + p)

@@ -2,6 +2,7 @@
 
 from parsem.flow.flow import Flow
 from parsem.output.checkpoints import Checkpoints
+from parsem.output.displacement import WallDisplacement
 from parsem.output.fields.observer import Fields
 from parsem.output.final_report import FinalReport
 from parsem.output.folder import Plan
@@ -14,6 +15,7 @@ from parsem.output.scalars import ScalarColumns
 from parsem.output.summary import Summary
 from parsem.output.wall_shear import WallShear
 from parsem.transport.scalar import Scalar
+from parsem.wall.step import ElasticStep
 
 
 def make_observers(plan: Plan, flow: Flow, scalars: list[Scalar]) -> list[Observer]:
@@ -27,6 +29,8 @@ def make_observers(plan: Plan, flow: Flow, scalars: list[Scalar]) -> list[Observ
         resolution,
         history,
     ]
+    if isinstance(flow.scheme, ElasticStep):
+        recorders.insert(0, WallDisplacement(flow, flow.scheme))
     return [
         *recorders,
         Fields(plan.folder, flow, walls, resolution, scalars),

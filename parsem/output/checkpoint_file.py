@@ -44,7 +44,7 @@ def write_checkpoint(
     writer.write_shared("run", run)
     writer.write_shared("mesh/fingerprint", space.part.fingerprint)
     writer.write_shared("mesh/order", space.order)
-    writer.write_shared("mesh/volume", space.volume)
+    writer.write_shared("mesh/volume", space.reference_volume)
     for part in parts:
         part.save(writer)
     writer.close()
@@ -104,11 +104,11 @@ def load_checkpoint(path: Path, space: Space, parts: Sequence[Stateful]) -> None
                 f"the checkpoint {path} has order {order}, but mesh.order is {space.order}."
             )
         if not math.isclose(
-            volume := reader.read_shared("mesh/volume"), space.volume, rel_tol=1e-9
+            volume := reader.read_shared("mesh/volume"), space.reference_volume, rel_tol=1e-9
         ):
             raise InputError(
                 f"the checkpoint {path} belongs to another mesh, of volume {volume:.9g} m^3. "
-                f"This one has {space.volume:.9g} m^3."
+                f"This one has {space.reference_volume:.9g} m^3."
             )
         for part in parts:
             part.load(reader)

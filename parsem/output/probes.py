@@ -1,4 +1,4 @@
-"""Velocity, pressure and scalars at given points, as columns of the history."""
+"""The fields at given points, as columns of the history. The points move with the mesh."""
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Probes(Observer):
         self._flow, self._scalars = flow, scalars
         names, self._sampler = locate_probes(flow.settings.output, flow.space)
         quantities = [*"uvwp", *(scalar.name for scalar in scalars)]
+        quantities += ["dx", "dy", "dz"] * bool(flow.boundaries.elastic)
         self._columns = [f"{name}.{quantity}" for name in names for quantity in quantities]
 
     def measure(self) -> dict[str, float]:
@@ -43,6 +44,8 @@ class Probes(Observer):
         sampler, solution = self._sampler, self._flow.solution
         partial = [sampler.velocity @ solution.velocity, sampler.pressure @ solution.pressures[0]]
         partial += [sampler.velocity @ scalar.values for scalar in self._scalars]
+        if (displacement := self._flow.scheme.displacement) is not None:
+            partial.append(sampler.velocity @ displacement)
         values = total(self._flow.space.comm, np.column_stack(partial))
         values[:, 3] += solution.pressure_level
         return dict(zip(self._columns, values.ravel().tolist(), strict=True))

@@ -13,22 +13,17 @@ from parsem.flow.flow import Flow
 from parsem.output.averaging import TimeAverage
 from parsem.output.observer import Observer
 from parsem.parallel.collective import largest, total
-from parsem.sem.surface import Surface, stack_rows
+from parsem.sem.moving_wall import MovingWallNodes
+from parsem.sem.surface import Surface
 from parsem.sem.wall import WallNodes
 from parsem.state import Saver, Source
 
 
 class WallPatch:
-    def __init__(self, surface: Surface, period: float | None) -> None:
-        self.surface, self.nodes = surface, WallNodes(surface)
+    def __init__(self, surface: Surface, period: float | None, moves: bool) -> None:
+        self.surface, self.nodes = surface, (MovingWallNodes if moves else WallNodes)(surface)
         self.average = TimeAverage((len(self.nodes.keys), 4), period)
         """Of τ and |τ|."""
-        space = surface.space
-        rows = [
-            surface.pressure_force(np.broadcast_to(axis, space.points.shape)) for axis in np.eye(3)
-        ]
-        self.pressure_force = stack_rows(rows, space.pressure_size)
-        self.partial_vector_area = surface.vector_areas.sum(axis=(0, 1, 2))
 
     def fields(self) -> dict[str, Floats]:
         """At the wall's nodes. Where the mean shear is zero, the residence time is infinite."""
@@ -51,7 +46,9 @@ class WallShear(Observer):
     def __init__(self, flow: Flow) -> None:
         self._flow, self._comm = flow, flow.space.comm
         self.patches = [
-            WallPatch(flow.boundaries.surfaces[name], flow.settings.period)
+            WallPatch(
+                flow.boundaries.surfaces[name], flow.settings.period, condition.type == "elastic"
+            )
             for name, condition in flow.settings.boundary.items()
             if isinstance(condition, Wall)
         ]
@@ -71,8 +68,8 @@ class WallShear(Observer):
             stress = self._stress(patch)
             patch.average.add(solution.time, self._flow.step, stress)
             row[:] = patch.nodes.partial_areas @ stress
-            row[:3] += patch.pressure_force @ solution.pressures[0]
-            row[:3] += patch.partial_vector_area * solution.pressure_level
+            row[:3] += patch.nodes.partial_pressure_force(solution.pressures[0])
+            row[:3] += np.einsum("fabc->c", patch.surface.vector_areas) * solution.pressure_level
             row[3] /= patch.surface.area
         return {
             f"{patch.surface.name}.{column}": float(value)

@@ -31,11 +31,6 @@ def from_lanes(lanes: Any, elements: int) -> Any:
     return np.moveaxis(lanes, -1, 1).reshape(-1, *lanes.shape[1:-1])[:elements]
 
 
-def of_elements(lanes: Floats, elements: Integers) -> Floats:
-    """(batch, ..., lane) to (element, ...) for the chosen elements."""
-    return lanes[elements // LANES, ..., elements % LANES]
-
-
 def numbers_to_lanes(numbers: Integers) -> Integers:
     """(element, ...) to (batch, point, lane). Spare lanes repeat the last element."""
     flat = numbers.reshape(len(numbers), math.prod(numbers.shape[1:]))
@@ -45,8 +40,13 @@ def numbers_to_lanes(numbers: Integers) -> Integers:
 
 def lane_places(elements: Integers, points: int) -> Integers:
     """(element, point) where these elements' values are in a flattened (batch, point, lane)."""
-    batch, lane = np.divmod(elements[:, None], LANES)
-    return (batch * points + np.arange(points)) * LANES + lane
+    return lane_entries(elements[:, None], np.arange(points), points)
+
+
+def lane_entries(elements: Integers, entries: Integers, size: int) -> Integers:
+    """Where these entries of these elements are in a flattened (batch, size, lane)."""
+    batch, lane = np.divmod(elements, LANES)
+    return (batch * size + entries) * LANES + lane
 
 
 def chunks(elements: int, points: int) -> Iterator[slice]:

@@ -1,10 +1,11 @@
 """Where the velocity is not free: nodes that are held, and nodes that slide."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from parsem.arrays import Flags, Floats
+from parsem.arrays import Flags, Floats, Integers
 from parsem.errors import InputError, format_point
 from parsem.kernels.nodal import project_nodes
 from parsem.parallel.collective import shared_errors
@@ -47,6 +48,15 @@ def _normal_products(plane: Surface) -> Floats:
     return products
 
 
+class Rims(NamedTuple):
+    """Nodes at which the boundaries' own rules give way."""
+
+    clamped: Flags
+    sliding: Flags
+    """These move freely within the surfaces `along`, unless they are clamped too."""
+    along: Sequence[Surface]
+
+
 class Constraints:
     """The projection onto the velocities that vanish on `held`, are tangent to `planes`, and
     cross the surfaces `normal` at right angles."""
@@ -57,16 +67,23 @@ class Constraints:
         held: Sequence[Surface],
         planes: Sequence[Surface],
         normal: Sequence[Surface],
+        rims: Rims | None = None,
     ) -> None:
-        self.free: Flags = count_at_nodes(space, held) == 0
+        nowhere = np.zeros(space.numbering.size, bool)
+        rims = rims or Rims(nowhere, nowhere, [])
+        self.free: Flags = ((count_at_nodes(space, held) == 0) | rims.sliding) & ~rims.clamped
         self._fixed = np.flatnonzero(~self.free)
-        self._sliding = np.flatnonzero(self.free & (count_at_nodes(space, [*planes, *normal]) > 0))
-        products = np.zeros((len(self._sliding), 3, 3))
+        guided = (count_at_nodes(space, [*planes, *normal]) > 0) | rims.sliding
+        self._sliding = np.flatnonzero(self.free & guided)
+        products, on_rim = np.zeros((len(self._sliding), 3, 3)), rims.sliding[self._sliding, None]
         for plane in planes:
             products += _normal_products(plane)[self._sliding]
         for surface in normal:
-            n = surface.nodal_normals()[self._sliding]
+            n = surface.nodal_normals()[self._sliding] * ~on_rim
             products += np.eye(3) * n.any(axis=1)[:, None, None] - n[:, :, None] * n[:, None, :]
+        for surface in rims.along:
+            n = surface.nodal_normals()[self._sliding] * on_rim
+            products += n[:, :, None] * n[:, None, :]
         # Where surfaces meet, the node keeps only the directions that all of them allow.
         strengths, directions = np.linalg.eigh(products)
         kept = directions * (strengths < 4 * np.sin(SAME_PLANE / 2) ** 2)[:, None, :]
@@ -80,3 +97,10 @@ class Constraints:
         """As `apply`, for a field that is already zero on the held nodes."""
         if len(self._sliding):
             project_nodes(self._fixed[:0], self._sliding, self._projectors, field)
+
+    def projectors(self, nodes: Integers | slice) -> Floats:
+        """(node, 3, 3) what `apply` does at these nodes."""
+        columns = np.eye(3)[:, None, :].repeat(len(self.free), axis=1)
+        for column in columns:
+            self.apply(column)
+        return np.ascontiguousarray(columns[:, nodes].swapaxes(0, 1))

@@ -31,10 +31,13 @@ def _resistances(space: Space, direction: int) -> Floats:
     return np.exp(-along_all(interpolation(nodes, points), logarithms)) / areas
 
 
-def low_order_laplacian(space: Space, openings: Sequence[str]) -> sparse.csr_matrix:
+def low_order_laplacian(
+    space: Space, openings: Sequence[str], yielding: Floats | None = None
+) -> sparse.csr_matrix:
     """This rank's rows, with the columns of all ranks' pressures end to end. Collective.
 
-    It is zero on the openings. Without any, the first point is tied down instead.
+    It is zero on the openings. Without any, the first point is tied down instead. `yielding` gives
+    each node of an elastic wall its conductance to zero: its area squared over its mass.
     """
     m, size, mesh = space.order - 1, space.pressure_size, space.part.mesh
     offset, width = space.comm.scan(size) - size, space.comm.allreduce(size)
@@ -68,10 +71,13 @@ def low_order_laplacian(space: Space, openings: Sequence[str]) -> sparse.csr_mat
         passable = np.isin(labels, [INTERIOR, *map(mesh.names.index, openings)])
         face_of(columns, face)[..., face] = np.where(labels == INTERIOR, both - own, own)
         face_of(conductances, face)[..., face] = passable / resistance
+        if yielding is not None:
+            cells = np.outer(*[gauss(m)[1] / lobatto(m + 2)[1][1:-1]] * 2)
+            face_of(conductances, face)[..., face] += yielding[nodes] * cells * ~passable
 
     values = -conductances * (columns != numbers[..., None])
     values[..., 6] = conductances.sum(axis=-1)
-    if not openings and space.comm.rank == 0:
+    if not openings and yielding is None and space.comm.rank == 0:
         values[0, 0, 0, 0, 6] += 1 / resistances[0, 0, 0, 0]
     # The places that no element fills keep a 1 on the diagonal.
     all_columns, all_values = np.repeat(offset + np.arange(size), 7), np.tile(np.eye(7)[6], size)

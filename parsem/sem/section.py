@@ -9,10 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from parsem.arrays import Flags, Floats, Integers
-from parsem.kernels.surface import add_surface_stiffness
 from parsem.polynomials import differentiation, lobatto
-from parsem.sem.batches import numbers_to_lanes, to_lanes
 from parsem.sem.surface import Surface
+from parsem.sem.surface_operator import SurfaceOperator
 
 
 def surface_tangents(coordinates: Floats) -> Floats:
@@ -72,11 +71,7 @@ class Section:
         self._numbers = numbers.ravel()
         self.mass = self.add_up(self.point_areas)
         self._space, edges = space, surface_tangents(coordinates)
-        inverse = np.linalg.inv(edges @ edges.swapaxes(-1, -2)).reshape(-1, 4)
-        self._metric, self._lanes = (
-            inverse[:, [3, 1, 0]],
-            numbers_to_lanes(numbers.astype(np.int32)),
-        )
+        self._metric, self._faces = np.linalg.inv(edges @ edges.swapaxes(-1, -2)), numbers
 
         outwards = np.zeros((self.size + 1, 3))
         np.add.at(outwards, numbers, vector_areas)
@@ -97,13 +92,13 @@ class Section:
 
     def laplacian(self, weights: Floats) -> Callable[[Floats], Floats]:
         """The product with Gᵀ diag(weights) G, for the gradient G and one weight a point."""
-        faces = (weights[:, None] * self._metric).reshape(-1, self._lanes.shape[1], 3)
-        operands = *self._space.derivative, self._lanes, to_lanes(faces)
+        coefficients = weights.reshape(*self._faces.shape, 1, 1) * self._metric
+        operator = SurfaceOperator(self._space, self._faces, coefficients)
 
         def multiply(profile: Floats) -> Floats:
             padded, result = np.zeros((2, self.size + 1))  # the last stands for the held nodes
             padded[:-1] = profile
-            add_surface_stiffness(*operands, padded, result, self._space.work(result))
+            operator.add(1.0, padded, result)
             return result[:-1]
 
         return multiply

@@ -8,6 +8,7 @@ points, whose layout is private to this package.
 An operator computes in the precision of the array that takes its result.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -115,6 +116,14 @@ class Space:
         self._measures = lane_zeros(self.element_count, 3, precision=self.precision)
         self.pressure_size = lane_zeros(self.element_count, (order - 1) ** 3).size
         self.move_to(self.numbering.from_elements(resample(part.mesh.geometry, order)))
+        self.reference_points, self.reference_volume = self.points, self.volume
+
+    def frozen(self) -> "Space":
+        """A copy that stays in the present shape. Collective."""
+        other = copy.copy(self)
+        other.geometry = Geometry(self.numbering, self.precision)
+        other.move_to(self.points)
+        return other
 
     def move_to(self, points: Floats) -> None:
         """Compute the geometry for nodes at these places (node, 3). Collective."""

@@ -23,8 +23,15 @@ class Stress:
         self._weighted, self._before = (
             lane_zeros(count, n**3, precision=space.precision) for _ in range(2)
         )
+        self._lanes: Floats | float = 0.0
         self.viscosity: Floats = np.zeros((count, n, n, n))
         """(element, k, j, i)"""
+
+    def set_uniform(self, viscosity: float) -> None:
+        """For the present geometry."""
+        self._lanes, self.viscosity[:] = viscosity, viscosity
+        factors = (viscosity * self._weights).astype(self._weighted.dtype)
+        np.multiply(factors, self._space.geometry.inverse_jacobian, out=self._weighted)
 
     def update(self, velocity: Floats, law: Law) -> None:
         """Take the viscosity from this velocity."""
@@ -33,7 +40,8 @@ class Stress:
         shear_rates_squared(
             space.derivative[0], *space.mapping(), *fields, space.work(self._squares)
         )
-        self._lanes = viscosity = law(np.sqrt(self._squares))
+        viscosity = law(np.sqrt(self._squares))
+        self._lanes = viscosity
         self._before, self._weighted = self._weighted, self._before
         np.multiply(self._weights * inverse_jacobian, viscosity, out=self._weighted)
         self.viscosity = from_lanes(viscosity, space.element_count).reshape(self.viscosity.shape)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from parsem.arrays import Flags, Floats, Integers
+from parsem.kernels.flat import add_rows
 from parsem.mesh.hexmesh import face_of
 from parsem.parallel.collective import total
 from parsem.polynomials import (
@@ -17,7 +18,7 @@ from parsem.polynomials import (
     lobatto,
     tangents,
 )
-from parsem.sem.batches import from_lanes, lane_places, of_elements
+from parsem.sem.batches import from_lanes, lane_entries, lane_places
 from parsem.sem.space import Space
 
 
@@ -31,15 +32,38 @@ class Surface:
         element_nodes = space.numbering.nodes[self.elements]
         self.nodes: Integers = self.on_faces(element_nodes)
         """(face, a, b)"""
-        cofactors = of_elements(space.geometry.cofactors, self.elements)
-        cofactors = self.on_faces(cofactors.reshape(-1, n, n, n, 3, 3))
-        outwards = np.where(self.faces % 2, 1.0, -1.0)[:, None, None, None]
         self.weights = np.outer(lobatto(n)[1], lobatto(n)[1])
-        normals = cofactors[np.arange(len(self.faces)), :, :, self.faces // 2]
-        self.vector_areas: Floats = outwards * self.weights[..., None] * normals
+        self._signed_weights = (
+            np.where(self.faces % 2, 1, -1)[:, None, None, None] * self.weights[..., None]
+        )
+        # Where the faces' own cofactors are in the flattened lane array.
+        points = self.on_faces(
+            np.broadcast_to(np.arange(n**3).reshape(n, n, n), element_nodes.shape)
+        )
+        entries = 9 * points[..., None] + 3 * (self.faces // 2)[:, None, None, None] + np.arange(3)
+        self._places = lane_entries(self.elements[:, None, None, None], entries, 9 * n**3)
+        self.follow_mesh()
+
+    def follow_mesh(self) -> None:
+        """Take the areas from the space's present geometry. Collective."""
+        self.vector_areas: Floats = self._signed_weights * self.space.geometry.cofactors.take(
+            self._places
+        )
         """(face, a, b, 3) the outward normal times the quadrature weight."""
-        self.areas: Floats = np.linalg.norm(self.vector_areas, axis=-1)
-        self.area = float(total(space.comm, self.areas.sum()))
+        self.areas: Floats = np.sqrt(np.einsum("...c,...c", self.vector_areas, self.vector_areas))
+        self.area = float(total(self.space.comm, self.areas.sum()))
+
+    def inwards(self, values: np.ndarray) -> np.ndarray:
+        """From one element array for each face, (face, a, b, depth below the face)."""
+        lines = np.empty_like(values)
+        for face in range(6):
+            moved = np.moveaxis(values[self.faces == face], 3 - face // 2, -1)
+            lines[self.faces == face] = moved[..., :: -1 if face % 2 else 1]
+        return lines
+
+    def add_pressure(self, pressure: float, load: Floats) -> None:
+        """Add the outward force of a uniform pressure."""
+        add_rows(self.nodes.reshape(-1), pressure * self.vector_areas.reshape(-1, 3), load)
 
     def on_faces(self, values: np.ndarray) -> np.ndarray:
         """From one element array for each face, the values on that face."""

@@ -1,5 +1,7 @@
 """A wall's own nodes, and the velocity's normal derivative there."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -8,7 +10,7 @@ from parsem.parallel.gather_scatter import GatherScatter
 from parsem.polynomials import adjugate_rows, determinant, differentiation, lobatto, tangents
 from parsem.sem.batches import chunks
 from parsem.sem.constraints import count_at_nodes
-from parsem.sem.surface import Surface
+from parsem.sem.surface import Surface, stack_rows
 
 
 class WallNodes:
@@ -30,7 +32,19 @@ class WallNodes:
         shares = (surface.areas / areas[self.of_faces]).ravel()
         places = self.of_faces.ravel(), np.arange(shares.size)
         self._average = sparse.csr_matrix((shares, places), (len(nodes), shares.size))
-        self._derivative = (self._average @ self._normal_derivative()).tocsr()
+
+    @cached_property
+    def _derivative(self) -> sparse.csr_matrix:
+        return (self._average @ self._normal_derivative()).tocsr()
+
+    @cached_property
+    def _pressure_force(self) -> sparse.csr_matrix:
+        surface, shape = self.surface, self.surface.space.points.shape
+        rows = [surface.pressure_force(np.broadcast_to(axis, shape)) for axis in np.eye(3)]
+        return stack_rows(rows, surface.space.pressure_size)
+
+    def partial_pressure_force(self, pressure: Floats) -> Floats:
+        return self._pressure_force @ pressure
 
     def _normal_derivative(self) -> sparse.csr_matrix:
         """To the points of the faces. The velocity is zero all along a wall, so the line of nodes
@@ -43,12 +57,8 @@ class WallNodes:
             edges = tangents(space.points[element_nodes[run]])
             across = adjugate_rows(edges)[np.arange(len(edges)), :, :, :, surface.faces[run] // 2]
             stretch[run] = np.linalg.norm(across, axis=-1) / determinant(edges)
-        lines = np.empty((count, n, n, n), dtype=np.int64)
-        for direction in range(3):
-            chosen = surface.faces // 2 == direction
-            lines[chosen] = np.moveaxis(element_nodes[chosen], 3 - direction, -1)
-        outwards = differentiation(lobatto(n)[0])[[0, -1]] * [[-1], [1]]
-        weights = surface.on_faces(stretch)[..., None] * outwards[surface.faces % 2, None, None]
+        lines = surface.inwards(element_nodes)
+        weights = -surface.on_faces(stretch)[..., None] * differentiation(lobatto(n)[0])[0]
         starts = np.arange(0, lines.size + 1, n)
         shape = count * n * n, space.numbering.size
         return sparse.csr_matrix((weights.ravel(), lines.ravel(), starts), shape)

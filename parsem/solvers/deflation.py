@@ -28,20 +28,16 @@ def _coarse_matrix(space: Space, constraints: Constraints) -> PETSc.Mat:
     shape = areas.shape[0], comm.allreduce(count)
     local = to_petsc(comm, sparse.csr_matrix((areas.data, columns, areas.indptr), shape), count)
     gradient = copying(space.exchange, 3).transposeMatMult(local)
-    blocks = np.eye(3)[:, None, :] / space.mass[:, None]
-    for column in blocks:
-        constraints.apply(column)
+    blocks = constraints.projectors(slice(owned)) / space.mass[:owned, None, None]
     first = 3 * (comm.scan(owned) - owned)
     places = first + np.arange(3 * owned).reshape(-1, 1, 3).repeat(3, axis=1).ravel()
-    entries = blocks.swapaxes(0, 1)[:owned].ravel(), places, np.arange(0, 9 * owned + 1, 3)
+    entries = blocks.ravel(), places, np.arange(0, 9 * owned + 1, 3)
     mobility = sparse.csr_matrix(entries, (3 * owned, 3 * comm.allreduce(owned)))
     return to_petsc(comm, mobility, 3 * owned).PtAP(gradient).copy()
 
 
 class DeflationPreconditioner:
     """On pressures in the working precision. Making and calling one are collective."""
-
-    diagonal = None
 
     def __init__(
         self, space: Space, constraints: Constraints, openings: Sequence[str], multiply: LinearMap

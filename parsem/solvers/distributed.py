@@ -73,9 +73,11 @@ def copying(exchange: GatherScatter, width: int = 1) -> PETSc.Mat:
     return to_petsc(comm, rows, width * owned)
 
 
-def assembled(local: sparse.csr_matrix, exchange: GatherScatter) -> sparse.csr_matrix:
+def assembled(
+    local: sparse.csr_matrix, exchange: GatherScatter, width: int = 1
+) -> sparse.csr_matrix:
     """The owned rows, with global columns, of the sum of all ranks' matrices. Collective."""
-    comm, size = exchange.comm, exchange.size
+    comm, size = exchange.comm, width * exchange.size
     entries = local.data, local.indices + comm.scan(size) - size, local.indptr
     blocks = to_petsc(comm, sparse.csr_matrix(entries, (size, comm.allreduce(size))), size)
-    return own_rows(blocks.PtAP(copying(exchange)))
+    return own_rows(blocks.PtAP(copying(exchange, width)))

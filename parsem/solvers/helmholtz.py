@@ -27,18 +27,29 @@ class Term(Protocol):
         """One value a node, roughly."""
 
 
+class WallSolver(Protocol):
+    """Solves directly for the nodes of an elastic wall that this rank owns. Collective."""
+
+    inertia: float
+
+    def solve(self, load: Floats) -> Floats: ...
+
+    def put(self, factor: float, values: Floats, field: Floats) -> None: ...
+
+
 class HelmholtzSolver:
     """Preconditioned by its diagonal: at convective time steps, the mass term dominates."""
 
     def __init__(
         self, space: Space, constraints: Constraints, terms: Sequence[Term], symmetric: bool = True
     ) -> None:
-        self._space, self._constraints, self._terms = space, constraints, terms
+        self._space, self._constraints, self._terms = space, constraints, list(terms)
+        self._wall: WallSolver | None = None
         self._inertia, self._inverse_diagonal = (
             math.nan,
             np.zeros(space.numbering.size, space.precision),
         )
-        self._mass = space.partial_mass.astype(space.precision, copy=False)
+        self.follow_mesh()
         self.load, self._solution = space.zero_velocity(), space.zero_velocity()
         self.krylov = KrylovSolver(
             "velocity",
@@ -49,6 +60,13 @@ class HelmholtzSolver:
             Preconditioner(self._precondition, space.precision),
             None if symmetric else "bcgs",
         )
+
+    def follow_mesh(self) -> None:
+        self._mass = self._space.partial_mass.astype(self._space.precision, copy=False)
+
+    def add_wall(self, term: Term, solver: WallSolver) -> None:
+        self._terms.append(term)
+        self._wall = solver
 
     def multiply(self, velocity: Floats, load: Floats) -> None:
         space = self._space
@@ -64,6 +82,8 @@ class HelmholtzSolver:
 
     def _precondition(self, load: Floats, velocity: Floats) -> None:
         scale_nodes(1.0, self._inverse_diagonal, load, velocity)
+        if self._wall:
+            self._wall.put(1.0, self._wall.solve(load), velocity)
         self._space.exchange.copy_to_ghosts(velocity)
 
     def prepare(self, inertia: float) -> None:

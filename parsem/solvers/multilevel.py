@@ -20,9 +20,13 @@ BLOCK_WEIGHT = 0.35
 class MultilevelPreconditioner:
     """On pressures in the working precision. Making and calling one are collective."""
 
-    def __init__(self, space: Space, openings: Sequence[str]) -> None:
+    def __init__(
+        self, space: Space, openings: Sequence[str], yielding: Floats | None = None
+    ) -> None:
         self._blocks = Blocks(space, openings, BLOCK_WEIGHT)
-        self._cycle = Multigrid(space.comm, low_order_laplacian(space, openings), space.precision)
+        self._cycle = Multigrid(
+            space.comm, low_order_laplacian(space, openings, yielding), space.precision
+        )
         self.diagonal = self._cycle.weights.astype(space.precision)
         self._start = self._cycle.start[: space.pressure_size]
 

@@ -5,6 +5,7 @@ here are stated in terms of velocity.
 """
 
 import numpy as np
+from petsc4py import PETSc
 
 from parsem.arrays import Floats
 from parsem.kernels.nodal import add_scaled_nodes, scale_nodes
@@ -13,6 +14,7 @@ from parsem.sem.constraints import Constraints
 from parsem.sem.space import Space
 from parsem.solvers.conjugate_gradients import Preconditioner
 from parsem.solvers.deflation import DeflationPreconditioner
+from parsem.solvers.helmholtz import WallSolver
 from parsem.solvers.krylov import KrylovSolver
 from parsem.solvers.multilevel import MultilevelPreconditioner
 from parsem.solvers.sequence import Sequence
@@ -28,21 +30,30 @@ class PressureSolver:
         constraints: Constraints,
         openings: list[str],
         preconditioner: str = "multilevel",
+        wall: WallSolver | None = None,
     ) -> None:
-        self._space, self._constraints = space, constraints
-        self._inverse_mass = {8: constraints.free / space.mass}
-        self._velocity = {8: space.zero_velocity()}
-        if space.precision is np.float32:
-            self._inverse_mass[4] = self._inverse_mass[8].astype(np.float32)
-            self._velocity[4] = space.zero_velocity(np.float32)
-        self._right_side, self._solution = space.zero_pressure(), space.zero_pressure()
-        self._preconditioner = (
-            DeflationPreconditioner(space, constraints, openings, self.multiply)
-            if preconditioner == "deflation"
-            else MultilevelPreconditioner(space, openings)
+        """With an elastic wall, call `rebuild` before the first solve."""
+        self._space, self._constraints, self._openings, self._wall = (
+            space,
+            constraints,
+            openings,
+            wall,
         )
-        # Without an opening, E is singular: a constant pressure moves nothing.
-        self._constant = None if openings else space.unit_pressure()
+        kinds = {np.dtype(kind).itemsize: kind for kind in (np.float64, space.precision)}
+        self._velocity = {size: space.zero_velocity(kind) for size, kind in kinds.items()}
+        self.follow_mesh()
+        self._right_side, self._solution = space.zero_pressure(), space.zero_pressure()
+        self._preconditioner: DeflationPreconditioner | MultilevelPreconditioner
+        self._diagonal: Floats | None = space.zero_pressure(space.precision)
+        if preconditioner == "deflation":
+            self._preconditioner = DeflationPreconditioner(
+                space, constraints, openings, self.multiply
+            )
+            self._diagonal = None
+        elif not wall:
+            self.rebuild()
+        # In a closed, rigid vessel E is singular: a constant pressure moves nothing.
+        self._constant = None if openings or wall else space.unit_pressure()
         if self._constant is not None:
             self._constant /= np.sqrt(total(space.comm, self._constant.sum()))
         self.krylov = KrylovSolver(
@@ -51,22 +62,42 @@ class PressureSolver:
             self._right_side,
             self._solution,
             self.multiply,
-            Preconditioner(self.precondition, space.precision, self._preconditioner.diagonal),
+            Preconditioner(self.precondition, space.precision, self._diagonal),
         )
         self.sequence = Sequence(space.comm, self.krylov, space.precision)
 
+    def follow_mesh(self) -> None:
+        inverse = self._constraints.free / self._space.mass
+        self._inverse_mass = {size: inverse.astype(u.dtype) for size, u in self._velocity.items()}
+
+    def rebuild(self, yielding: Floats | None = None) -> None:
+        """Make the multilevel preconditioner, for the present geometry."""
+        assert self._diagonal is not None
+        self._preconditioner = MultilevelPreconditioner(self._space, self._openings, yielding)
+        self._diagonal[:] = self._preconditioner.diagonal
+        PETSc.garbage_cleanup(self._space.comm)  # in parallel, PETSc frees nothing until told
+
     def accelerate(self, load: Floats) -> Floats:
         """In place, M⁻¹ load within the constraints."""
-        self._space.exchange.assemble(load)
+        self._space.exchange.add_to_owners(load)
+        if wall := self._wall:
+            self._constraints.apply(load)
+            moved = wall.solve(load)
         scale_nodes(1.0, self._inverse_mass[load.itemsize], load, load)
+        if wall:
+            wall.put(wall.inertia, moved, load)
         self._constraints.slide(load)
+        self._space.exchange.copy_to_ghosts(load)
         return load
 
     def add_acceleration(self, load: Floats, velocity: Floats) -> None:
         """velocity += M⁻¹ load within the constraints. The load is spent."""
-        self._space.exchange.add_to_owners(load)
-        self._constraints.slide(load)
-        add_scaled_nodes(1.0, self._inverse_mass[8], load, velocity)
+        if self._wall:
+            velocity += self.accelerate(load)
+        else:
+            self._space.exchange.add_to_owners(load)
+            self._constraints.slide(load)
+            add_scaled_nodes(1.0, self._inverse_mass[8], load, velocity)
         # Nothing else ties a ghost to its owner, and extrapolation would amplify their rounding.
         self._space.exchange.copy_to_ghosts(velocity)
 

@@ -73,7 +73,7 @@ class Scalar:
         space.exchange.copy_to_ghosts(scalar)
         np.multiply(self._own, scalar, out=load)
         space.add_stiffness(self._diffusivity, scalar, load)
-        space.add_convection(scalar, load, self._flow.solution.velocity, solenoidal=True)
+        space.add_convection(scalar, load, self._carrier, solenoidal=True)
         space.exchange.add_to_owners(load)
         load[self._held] = 0
 
@@ -89,6 +89,7 @@ class Scalar:
         for end, nodes in self._fixed.items():
             guess[nodes] += own.fixed[end](time, space.points[nodes]) / self._sharers[nodes]
 
+        self._carrier = self._flow.boundaries.past_the_mesh(self._flow.solution.velocity)
         self.levels.combine(beta / steps[0], out=load)
         load += own.source(time, space.points) if own.source else 0
         load *= mass
@@ -126,10 +127,7 @@ class Scalar:
         if not source.has(group):
             self.levels.restart(initial(self._flow.solution.time, space.points) if initial else 0.0)
             return
-        for age in reversed(range(count := source.read_shared(f"{group}/count"))):
-            values = space.numbering.from_elements(source.read_elements(f"{group}/{age}"))
-            if age == count - 1:
-                self.levels.restart(values)
-            else:
-                self.levels.push()[:] = values
+        ages = range(source.read_shared(f"{group}/count"))
+        stored = (source.read_elements(f"{group}/{age}") for age in ages)
+        self.levels.fill([space.numbering.from_elements(values) for values in stored])
         self._settling.state[:] = source.read_shared(f"{group}/settling")

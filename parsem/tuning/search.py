@@ -79,7 +79,7 @@ class Search:
             name
             for name, table in self._tables.items()
             if isinstance(table, dict)
-            and table.get("type") not in ("wall", "symmetry", "velocity")
+            and table.get("type") not in ("wall", "elastic", "symmetry", "velocity")
             and "inflow" not in table
         ]
         for name in shares.keys() - outlets:

@@ -3,7 +3,15 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from parsem.verification import cylinder, ethier_steinman, junction, kovasznay, scalars, vessels
+from parsem.verification import (
+    cylinder,
+    elastic,
+    ethier_steinman,
+    junction,
+    kovasznay,
+    scalars,
+    vessels,
+)
 from parsem.verification.bend import checks as bend
 from parsem.verification.findings import Outcome
 
@@ -31,4 +39,8 @@ CHECKS = {
     "projection": Check("The saving from projection", junction.check_projection),
     "cylinder": Check("Schäfer-Turek cylinder 2D-1", cylinder.check),
     "scalars": Check("Carried scalars", scalars.check, True),
+    "widening": Check("An elastic tube under steady pressure", elastic.check_widening, True),
+    "waves": Check("Womersley's elastic tube", elastic.check_waves),
+    "carotid": Check("The carotid of Boileau et al.", elastic.check_carotid),
+    "pulse": Check("A pressure pulse in an elastic tube", elastic.check_pulse),
 }

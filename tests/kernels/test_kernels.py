@@ -205,15 +205,19 @@ def test_metrics(order):
     close(sums, 1 + data.summed(weights * jacobian))
 
 
-def test_surface_stiffness():
-    data, n = Data(3), 4
-    d, (rr, rs, ss) = data.matrix(n, n, -1), (metric := data.array(3, ELEMENTS, n, n))
-    nodes, field, out = data.nodes[:, 0], data.array(NODES), np.ones(NODES)
-    lanes = numbers_to_lanes(nodes), to_lanes(metric.reshape(3, ELEMENTS, -1).transpose(1, 2, 0))
-    add_surface_stiffness(Matrix(d), Matrix(d.T), *lanes, field, out, data.work)
-    r, s = field[nodes] @ d.T, d @ field[nodes]
-    parts = (rr * r + rs * s) @ d + d.T @ (rs * r + ss * s)
-    close(out, 1 + np.bincount(nodes.ravel(), parts.ravel(), NODES))
+@pytest.mark.parametrize("shape", [(NODES,), (NODES, 3)])
+def test_surface_stiffness(shape):
+    data, n, w = Data(3), 4, int(np.prod(shape[1:]))
+    d, coefficients = data.matrix(n, n, -1), data.array(ELEMENTS, n, n, 2 * w, 2 * w)
+    nodes, field, out = data.nodes[:, 0], data.array(*shape), np.ones(shape)
+    lanes = numbers_to_lanes(nodes), to_lanes(coefficients)
+    add_surface_stiffness(Matrix(d), Matrix(d.T), *lanes, 0.7, field, out, data.work)
+    values = field[nodes].reshape(ELEMENTS, n, n, w)
+    slopes = np.concatenate([np.einsum("am,fmbc->fabc", d, values), d @ values], axis=-1)
+    fluxes, expected = (coefficients @ slopes[..., None])[..., 0], np.ones((NODES, w))
+    parts = np.einsum("ma,fmbc->fabc", d, fluxes[..., :w]) + d.T @ fluxes[..., w:]
+    np.add.at(expected, nodes, 0.7 * parts)
+    close(out, expected.reshape(shape))
 
 
 def test_single_precision_differs_only_by_rounding():
@@ -279,6 +283,8 @@ def test_flat_passes():
     sums = np.ones((3, 2))
     flat.add_rows(np.array([2, 0, 2]), np.arange(6.0).reshape(3, 2), sums)
     assert sums.tolist() == [[3, 4], [1, 1], [5, 7]]
+    flat.put_rows(np.array([1]), 2.0, sums[:1].copy(), sums)
+    assert sums.tolist() == [[3, 4], [6, 8], [5, 7]]
 
 
 def test_extrapolation_overwrites_the_oldest_level():

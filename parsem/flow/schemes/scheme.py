@@ -41,21 +41,42 @@ class Step:
 class Scheme(ABC):
     """Every method is collective."""
 
+    rehearsals = 2
+    """Of the very first part of a step, to find the pressure that the initial velocity has."""
+    rungs_per_doubling = 8
+    """How finely chosen steps are graded."""
+
     def __init__(
         self, settings: Settings, boundaries: Boundaries, ends: Ends, solution: Solution
     ) -> None:
         self._settings, self._boundaries, self._space = settings, boundaries, boundaries.space
         self._ends, self._solution = ends, solution
         self.momentum = Momentum(settings, boundaries, ends, solution)
-        self.correction = Correction(boundaries, settings.solver)
+        self.correction = self._make_correction()
         self.solvers = [self.momentum.helmholtz.krylov, self.correction.solver.krylov]
         """Those whose iterations the history counts."""
         self.states: list[Stateful] = [self.correction.solver]
         """What a checkpoint must hold of it."""
+        self.lasting: list[Stateful] = []
+        """Likewise, but it is kept even if the flow starts anew."""
         self.longest_step, self.most_pressure_levels = np.inf, solution.order
         self._pressure = self._space.zero_pressure()
         self._multipliers = np.zeros(len(boundaries.openings))
         self._set_up()
+
+    def _make_correction(self) -> Correction:
+        return Correction(self._boundaries, self._settings.solver)
+
+    def _prepare(self, steps: list[float], tolerance: float) -> None:  # noqa: B027
+        """Between the explicit forces of a step and the rest of it."""
+
+    @property
+    def displacement(self) -> Floats | None:
+        """At the nodes, if there are elastic walls."""
+        return None
+
+    def revise(self, row: dict[str, float]) -> None:  # noqa: B027
+        """Add what only the scheme knows to a row of the history."""
 
     def _set_up(self) -> None:  # noqa: B027
         """Make what this scheme needs besides."""
@@ -67,6 +88,8 @@ class Scheme(ABC):
     def advance(self, steps: list[float], time: float, tolerance: float) -> None:
         """Take the first of these steps, which go back in time, with one level for each."""
         solution = self._solution
+        self.momentum.carry(steps)
+        self._prepare(steps, tolerance)
         self.momentum.begin(steps, time, tolerance)
         weights = extrapolation(steps[: min(len(solution.pressures), self.most_pressure_levels)])
         step = Step(

@@ -38,10 +38,9 @@ class VelocityCorrection(Scheme):
         self.states.append(self.particular)
         self.momentum.keep_tractions_apart()
 
-    def advance(self, steps: list[float], time: float, tolerance: float) -> None:
+    def _prepare(self, steps: list[float], tolerance: float) -> None:
         # Third order here would be unstable where viscosity dominates, and second is enough.
         self._solution.velocities.combine(extrapolation(steps[:2]), out=self._extrapolated)
-        super().advance(steps, time, tolerance)
 
     def _viscous_parts(self, guess: Floats) -> tuple[Floats, list[Floats]]:
         """The viscous force per volume, and the viscous normal stress on each opening."""

@@ -72,7 +72,8 @@ class Sampler:
                 }
                 found = {name: _evaluate(values, factors) for name, values in stored.items()}
                 # The strain rate has a kink where it is zero, so it must not be interpolated.
-                tangents = _slopes(self.points[elements[run]], factors)
+                moved = stored["displacement"] if "mesh_moves" in file else 0
+                tangents = _slopes(self.points[elements[run]] + moved, factors)
                 found |= derived_fields(tangents, _slopes(stored["velocity"], factors), viscosity)
                 for name, values in found.items():
                     fields[name][run] = values

@@ -40,6 +40,8 @@ class VolumeGrid:
         self.nodes = space.order + 1
         self.identity = f"{space.part.fingerprint} {space.order}"
         self.notes = {"viscosity": json.dumps(flow.settings.fluid.model_dump()["viscosity"])}
+        if flow.boundaries.mesh_velocity is not None:
+            self.notes["mesh_moves"] = "true"
         self._shape = space.element_count, self.nodes**3
         self._plain = from_lobatto(self.nodes)
         self._sloped = self._plain @ differentiation(lobatto(self.nodes)[0])
@@ -62,7 +64,7 @@ class VolumeGrid:
         return np.reshape(slopes, (3, 3, -1))
 
     def points(self) -> Floats:
-        return self._at_points(self._flow.space.points)
+        return self._at_points(self._flow.space.reference_points)
 
     def point_data(self) -> dict[str, np.ndarray]:
         flow, space, velocity = self._flow, self._flow.space, self._flow.solution.velocity
@@ -83,6 +85,8 @@ class VolumeGrid:
             )
             for scalar in self._scalars
         }
+        if (displacement := flow.scheme.displacement) is not None:
+            carried["displacement"] = self._at_points(displacement)
         return {"velocity": self._at_points(velocity), "pressure": pressure, **derived, **carried}
 
     def cell_data(self) -> dict[str, np.ndarray]:

@@ -53,7 +53,7 @@ class WallGrid:
         return self._as_cells(np.einsum("qb,fpb...->fpq...", matrix, values))
 
     def points(self) -> Floats:
-        return self._at_points([self._flow.space.points[s.nodes] for s in self._surfaces])
+        return self._at_points([self._flow.space.reference_points[s.nodes] for s in self._surfaces])
 
     def point_data(self) -> dict[str, np.ndarray]:
         fields = [patch.face_fields() for patch in self._patches]
@@ -63,7 +63,10 @@ class WallGrid:
         mean = self._at_points([(1 - 2 * wall["osi"]) * wall["tawss"] for wall in fields])
         mean = np.clip(mean, 0, tawss)
         pressure = [s.on_faces(pressure_at_points(self._flow, s.elements)) for s in self._surfaces]
-        return {
+        moved = {}
+        if (displacement := self._flow.scheme.displacement) is not None:
+            moved["displacement"] = self._at_points([displacement[s.nodes] for s in self._surfaces])
+        return moved | {
             "shear": self._at_points([wall["shear"] for wall in fields]),
             "pressure": self._as_cells(np.concatenate(pressure)),
             "tawss": tawss,

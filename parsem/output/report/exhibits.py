@@ -100,6 +100,27 @@ class Exhibits:
             chart = self._over_time("kinetic_energy", "Kinetic energy", run.units.energy)
             yield Exhibit(f"Kinetic energy, {span}", chart)
 
+    def wall_motion(self) -> Iterator[Exhibit]:
+        run, unit = self._run, self._run.units.length
+        for name in run.case["boundary"]:
+            if f"{name}.displacement" in run.history:
+                curves: list[Curve] = []
+                for label, ending in (
+                    ("mean, outwards", "displacement"),
+                    ("largest", "largest_displacement"),
+                ):
+                    column = f"{name}.{ending}"
+                    times, values = (
+                        run.in_window(column) if run.cyclic else (run.times, run.history[column])
+                    )
+                    curves.append(Curve(label, times, unit.convert(values), len(curves)))
+                chart = self._charts.draw(
+                    curves, self._time, unit.heading("Displacement"), from_zero=True
+                )
+                span = "last cycle" if run.cyclic else "whole run"
+                caption = "How far the wall has moved from the mesh's shape."
+                yield Exhibit(f"Motion of '{name}', {span}", chart, caption, curves)
+
     def scalars(self) -> Iterator[Exhibit]:
         run = self._run
         for name, settings in run.case.get("scalar", {}).items():

@@ -29,7 +29,7 @@ def render(folder: Path) -> str:
             "walls": list(exhibits.walls()),
             "velocity": list(exhibits.velocity()),
             "openings": list(exhibits.openings()),
-            "losses": [*exhibits.losses(), *exhibits.scalars()],
+            "losses": [*exhibits.losses(), *exhibits.wall_motion(), *exhibits.scalars()],
             "quality": list(exhibits.quality()),
         }
     templates = jinja2.Environment(

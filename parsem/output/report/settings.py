@@ -10,7 +10,7 @@ DEGREES = Unit("degrees", math.pi / 180)
 # By the last word of a key.
 QUANTITIES = {
     "time": "end step period every time",
-    "length": "diameter length radius size origin profile refine",
+    "length": "diameter length radius size origin profile refine thickness",
     "density": "density",
     "viscosity": "viscosity shear",
     "flow": "inflow",
@@ -28,6 +28,8 @@ def _unit(path: tuple[str, ...], units: Units) -> Unit:
     if path[0] == "scalar":
         return Unit()
     word = path[-2 if path[-1] == "mean" else -1].rpartition("_")[2]
+    if word == "modulus":
+        return units.stress
     if word in ("share", "angle"):
         return PERCENT if word == "share" else DEGREES
     for quantity, words in QUANTITIES.items():

@@ -1,0 +1,40 @@
+"""∫ ∇v · C ∇u on faces, for a scalar or a vector field."""
+
+import numpy as np
+from scipy import sparse
+
+from parsem.arrays import Floats, Integers
+from parsem.kernels.surface import add_surface_stiffness
+from parsem.polynomials import differentiation, lobatto
+from parsem.sem.batches import numbers_to_lanes, to_lanes
+from parsem.sem.space import Space
+
+
+class SurfaceOperator:
+    def __init__(self, space: Space, nodes: Integers, coefficients: Floats) -> None:
+        """`nodes` is (face, a, b). C is (face, a, b, 2w, 2w) for w components, and takes the slopes
+        along a and then those along b. It includes the quadrature weights."""
+        self._space, self._nodes, self._coefficients = space, nodes, coefficients
+        lanes = numbers_to_lanes(nodes.astype(np.int32))
+        self._operands = *space.derivative, lanes, to_lanes(coefficients)
+
+    def add(self, scale: float, field: Floats, out: Floats) -> None:
+        add_surface_stiffness(*self._operands, scale, field, out, self._space.work(out))
+
+    def face_matrices(self) -> Floats:
+        """(face, a and b and component, the same)"""
+        count, n, _, size, _ = self._coefficients.shape
+        derivative, w = differentiation(lobatto(n)[0]), size // 2
+        slopes = np.stack(
+            [np.kron(derivative, np.eye(n * w)), np.kron(np.eye(n), np.kron(derivative, np.eye(w)))]
+        )
+        slopes = slopes.reshape(2, n * n, w, -1).swapaxes(0, 1).reshape(n * n, size, -1)
+        fluxes = self._coefficients.reshape(count, n * n, size, size) @ slopes
+        return slopes.reshape(n * n * size, -1).T @ fluxes.reshape(count, n * n * size, n * n * w)
+
+    def matrix(self, numbers: Integers, size: int) -> sparse.csr_matrix:
+        """For nodes renumbered from 0 to `size`, with the components of a node together."""
+        faces, w = self.face_matrices(), self._coefficients.shape[-1] // 2
+        places = (w * numbers[..., None] + np.arange(w)).reshape(faces.shape[:2])
+        rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None, :])
+        return sparse.csr_matrix((faces.ravel(), (rows.ravel(), columns.ravel())), (w * size,) * 2)

@@ -1,0 +1,155 @@
+"""Elastic walls: a tube under steady pressure, Womersley's waves, a carotid, and a pulse."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import jv
+
+from parsem.arrays import Floats
+from parsem.case.loading import read_tree
+from parsem.case.overrides import Tree
+from parsem.examples import CASE, HOME
+from parsem.verification.findings import Curve, Outcome, at_least, at_most, last_rate, near, noted
+from parsem.verification.runner import history_of
+
+# Womersley's tube, in cgs units.
+RADIUS, THICKNESS, MODULUS, RATIO, VISCOSITY, PERIOD = 0.3, 0.03, 9_863_400.0, 0.5, 0.04, 1.1
+STIFFNESS = MODULUS * THICKNESS / (1 - RATIO**2)
+
+
+def tube(length: float, elements: int, order: int, **wall: Any) -> Tree:
+    pipe = {"shape": "pipe", "diameter": 2 * RADIUS, "length": length, "core": 1, "layers": 1}
+    material = {"thickness": THICKNESS, "youngs_modulus": MODULUS, "poisson_ratio": RATIO}
+    return {
+        "mesh": {"order": order, "generate": pipe | {"element_length": length / elements}},
+        "fluid": {"density": 1, "viscosity": VISCOSITY},
+        "boundary": {
+            "inlet": {"type": "pressure", "pressure": 0},
+            "outlet": {"type": "pressure", "pressure": 0},
+            "wall": {"type": "elastic", "density": 1, **material, **wall},
+        },
+    }
+
+
+def widening(order: int, stiffness: float = STIFFNESS, **wall: Any) -> float:
+    """Half-way along a tube of 40 radii, over p a² / B. The strain is a thousandth."""
+    pressure = 1e-3 * STIFFNESS / RADIUS
+    level = wall.get("reference_pressure", 0)
+    ramp = {"formula": f"{level} + {pressure}*(1 - exp(-(t/0.3)^3))"}
+    changes = {
+        "time": {"end": 1, "step": 0.02},
+        "boundary.inlet.pressure": ramp,
+        "boundary.outlet.pressure": ramp,
+        "output.probes.side": [RADIUS, 0, 20 * RADIUS],
+    }
+    found = history_of(tube(40 * RADIUS, 8, order, **wall), changes)["probe.side.dx"][-1]
+    return float(found / (pressure * RADIUS**2 / stiffness))
+
+
+def check_widening(quick: bool) -> Iterator[Outcome]:
+    for rim, moving in (
+        [("sliding", True)] if quick else [("sliding", False), ("sliding", True), ("clamped", True)]
+    ):
+        found = widening(5, rim=rim, moving_mesh=moving)
+        yield near(
+            f"Widening over exact, {rim}, {'moving' if moving else 'fixed'} mesh", found, 1, 5e-3
+        )
+
+
+def wave_speeds(tethered: bool) -> list[complex]:
+    """Womersley's, the pressure wave first (Phil. Mag. 46, 1955)."""
+    argument = 1j**1.5 * RADIUS * math.sqrt(2 * math.pi / PERIOD / VISCOSITY)
+    g, k = 2 * jv(1, argument) / (argument * jv(0, argument)), THICKNESS / RADIUS
+    if tethered:
+        return [complex(np.sqrt(STIFFNESS * (1 - g) / (2 * RADIUS)))]
+    roots = np.roots(
+        [(1 - g) * (1 - RATIO**2), -(2 + k * (1 - g) + g * (0.5 - 2 * RATIO)), g + 2 * k]
+    )
+    return sorted(np.sqrt(STIFFNESS / RADIUS / roots).tolist(), key=abs)
+
+
+def wave_speed(tethered: bool, order: int = 5, steps: int = 150, moving: bool = False) -> complex:
+    """Fitted to the pressure along 3 m of tube, in which every wave runs both ways."""
+    length, frequency, places = 300.0, 2 * math.pi / PERIOD, np.linspace(30, 270, 17)
+    wall = {"tethering": {"tangential_stiffness": 1e10}} if tethered else {}
+    changes = {
+        "time": {"end": 5 * PERIOD, "step": PERIOD / steps},
+        "boundary.inlet.pressure": {"formula": f"10*sin({frequency}*t)*(1 - exp(-(t/0.5)^3))"},
+        "output.lines.axis": {"start": [0.01, 0.02, 30], "end": [0.01, 0.02, 270], "points": 17},
+    }
+    history = history_of(tube(length, 4, order, rim="sliding", moving_mesh=moving, **wall), changes)
+    phases = np.exp(-1j * frequency * history["time"][-steps:])
+    amplitudes = np.array([history[f"line.axis.{n + 1}.p"][-steps:] @ phases for n in range(17)])
+    first, *others = wave_speeds(tethered)
+
+    def misfit(speed: Floats) -> Floats:
+        numbers = frequency / np.array([complex(*speed), *others])
+        waves = np.exp(1j * np.outer(places, [*numbers, *-numbers]))
+        left = amplitudes - waves @ np.linalg.lstsq(waves, amplitudes, rcond=None)[0]
+        return np.concatenate([left.real, left.imag])
+
+    return complex(*least_squares(misfit, [1.2 * first.real, 0.5 * first.imag]).x)
+
+
+def check_waves(quick: bool) -> Iterator[Outcome]:
+    for name, tethered in ("free", False), ("tethered", True):
+        found, exact = wave_speed(tethered), wave_speeds(tethered)[0]
+        yield near(f"Wave speed, {name}: real part", found.real, exact.real, 0.01)
+        yield near(f"Wave speed, {name}: imaginary part", found.imag, exact.imag, 0.01)
+
+
+def example(name: str) -> Tree:
+    return read_tree(HOME / name / CASE)[0]
+
+
+def check_carotid(quick: bool) -> Iterator[Outcome]:
+    """Boileau et al., Int. J. Numer. Methods Biomed. Eng. 31, 2015: their result in 3-D."""
+    history = history_of(example("carotid"))
+    last = history["time"] > history["time"][-1] - 1.1
+    pressure, radius = history["probe.axis.p"][last], history["probe.side.dx"][last]
+    yield near("Systolic pressure, Pa", pressure.max(), 16610, 0.02)
+    yield near("Diastolic pressure, Pa", pressure.min(), 10908, 0.02)
+    yield near("Change of the radius, mm", 1e3 * np.ptp(radius), 0.184, 0.05)
+
+
+def pulse(order: int, steps: int) -> dict[str, Floats]:
+    changes = {"mesh.order": order, "time": {"end": 0.01, "step": 0.01 / steps}}
+    return history_of(example("pressure-pulse"), changes | {"output.fields_every": 1})
+
+
+def volume_error(history: dict[str, Floats]) -> float:
+    """The net inflow less the volume's growth, at the middle of each step, over the peak."""
+    inflow = sum(values for column, values in history.items() if column.endswith(".inflow"))
+    assert isinstance(inflow, np.ndarray)
+    growth = np.diff(history["volume"]) / np.diff(history["time"])
+    return float(abs((inflow[1:] + inflow[:-1]) / 2 - growth).max() / abs(inflow).max())
+
+
+def check_pulse(quick: bool) -> Iterator[Outcome]:
+    def motion(history: dict[str, Floats]) -> Floats:
+        return history["probe.side.dx"][
+            len(history["time"]) // 50 - 1 :: len(history["time"]) // 50
+        ]
+
+    def differences(runs: list[dict[str, Floats]]) -> list[float]:
+        curves = np.array([motion(history) for history in runs])
+        return (abs(np.diff(curves, axis=0)).max(axis=1) / curves[-1].max()).tolist()
+
+    runs = [pulse(4, steps) for steps in (100, 200, 400, 800)]
+    changes, errors = differences(runs), [volume_error(history) for history in runs]
+    yield noted(
+        "Largest radial motion at mid length, mm",
+        1e3 * motion(runs[-1]).max(),
+        "a thick wall: 0.151",
+    )
+    yield at_least("Order in time of that motion", last_rate(changes), 1.8)
+    yield at_least("Order of the error in the volume's balance", last_rate(errors), 1.8)
+    steps = [1e-4, 5e-5, 2.5e-5, 1.25e-5]
+    yield Curve("Pressure pulse", "step", "change on halving", steps[:3], changes)
+    yield Curve("Pressure pulse", "step", "volume balance", steps, errors)
+    changes = differences([pulse(3, 200), runs[1], pulse(5, 200), pulse(6, 200)])
+    yield noted("Change from order 3 to 4", changes[0])
+    yield at_most("Change from order 5 to 6", changes[-1], changes[0] / 3)

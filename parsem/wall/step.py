@@ -1,0 +1,158 @@
+"""The split step with elastic walls, whose nodes are unknowns of both its halves.
+
+The mesh moves first, to where the extrapolated velocity takes the wall. That is within Δt³ of
+where the step then puts it, and the difference does not add up.
+"""
+
+import math
+
+import numpy as np
+
+from parsem.arrays import Floats
+from parsem.case.elastic import elastic_walls
+from parsem.flow.correction import Correction
+from parsem.flow.multistep import extrapolation
+from parsem.flow.openings import FlowOpening
+from parsem.flow.schemes.scheme import Step
+from parsem.flow.schemes.split import SplitStep
+from parsem.meter import stopwatch
+from parsem.parallel.collective import largest, total
+from parsem.wall.block import WallBlock
+from parsem.wall.coupling import CoupledCorrection
+from parsem.wall.membrane import Membrane
+from parsem.wall.motion import MeshMotion
+from parsem.wall.newmark import Newmark
+
+# The responses are found anew when the step or a node's volume has changed by this factor.
+STALE_STEP, STALE_VOLUME = 1.3, 1.3
+# A wall this many times as heavy as the fluid within hardly yields to a sudden start.
+HEAVY = 1e7
+
+
+class ElasticStep(SplitStep):
+    correction: CoupledCorrection
+    rehearsals = 0
+    # Each change of the step has the wall factored again.
+    rungs_per_doubling = 3
+
+    def _make_correction(self) -> Correction:
+        space, boundaries = self._space, self._boundaries
+        self._walls = elastic_walls(self._settings.boundary)
+        self._membrane = Membrane(boundaries)
+        self._block = WallBlock(space, boundaries.constraints, self._membrane)
+        return CoupledCorrection(boundaries, self._block, self._settings.solver.tolerance)
+
+    def _set_up(self) -> None:
+        super()._set_up()
+        first = next(iter(self._walls.values()))
+        self.wall = Newmark(self._space, self._membrane, first.numerical_damping)
+        self.momentum.helmholtz.add_wall(self.wall, self._block)
+        # BDF3 would amplify the wall's waves. The wall is of second order anyway.
+        self.momentum.most_order = 2
+        self.states, self.lasting = [], [self.wall]
+        self.motion = MeshMotion(self._boundaries, 2) if first.moving_mesh else None
+        if self.motion:
+            self.lasting.append(self.motion)
+            self.states.append(self.momentum.convection)
+            self.solvers.append(self.motion.extension.krylov)
+            self._boundaries.mesh_velocity = self.motion.velocity
+        self._factored, self._refreshed = (math.nan, math.nan), math.nan
+        self._refreshed_mass = self._space.mass
+        self._breathing = self._stiffness_across()
+
+    @property
+    def displacement(self) -> Floats:
+        """Of the wall, and within it that of the mesh."""
+        if not self.motion:
+            return self.wall.displacement
+        return np.where(
+            self._boundaries.on_elastic[:, None],
+            self.wall.displacement,
+            self.motion.displacements[0],
+        )
+
+    def _stiffness_across(self) -> Floats:
+        """At the wall's nodes, roughly the force that a unit widening takes."""
+        membrane, (widening, load) = self._membrane, (self._space.zero_velocity() for _ in range(2))
+        widening[membrane.nodes] = membrane.normals
+        membrane.stiffness.add(1.0, widening, load)
+        load = self._space.exchange.assemble(load)[membrane.nodes]
+        return np.maximum(np.einsum("nc,nc->n", load, membrane.normals), 0)
+
+    def _refresh(self, on_stiffness: float, local: Floats) -> None:
+        space, nodes, normals = self._space, self._membrane.nodes, self._membrane.normals
+        across = np.zeros(space.numbering.size)
+        across[nodes] = np.einsum("na,nab,nb->n", normals, local, normals)
+        space.exchange.assemble(across)[nodes] += on_stiffness * self._breathing
+        areas = space.exchange.assemble(self._boundaries.elastic_areas())
+        self.correction.refresh(
+            (areas**2).sum(axis=1) / (space.mass + across / self._block.inertia)
+        )
+        self._refreshed_mass = space.mass
+
+    def make_admissible(self, tolerance: float) -> None:
+        """The jump is the fluid's alone, unless only the wall can take up the flow."""
+        openings, mass = self._boundaries.openings.values(), self._membrane.mass
+        weight = 1 / self._settings.fluid.density
+        if not all(isinstance(opening, FlowOpening) for opening in openings):
+            weight = HEAVY * self._space.volume / float(total(self._space.comm, mass.sum()))
+        local = weight * mass[:, None, None] * np.eye(3)
+        self._block.factor(1.0, 0.0, local)
+        self._refresh(0.0, local)
+        super().make_admissible(tolerance)
+        self.wall.forget_acceleration()
+        if self.motion:
+            self.motion.displacements.keep_newest()
+
+    def _prepare(self, steps: list[float], tolerance: float) -> None:
+        velocities = self._solution.velocities
+        self.wall.begin(steps[0], velocities[0])
+        if self.motion:
+            guess = velocities.combine(extrapolation(steps), out=self.momentum.load)
+            self.motion.follow(self.wall.displacement_for(guess), steps, max(tolerance, 1e-12))
+            self.momentum.follow_mesh()
+            self.correction.follow_mesh()
+            stopwatch.lap("mesh")
+
+    def _solve(self, step: Step) -> Floats:
+        wall, momentum, space = self.wall, self.momentum, self._space
+        if not np.allclose((momentum.inertia, wall.on_mass), self._factored, rtol=1e-9, atol=0):
+            self._factored = momentum.inertia, wall.on_mass
+            self._block.factor(momentum.inertia, wall.on_stiffness, wall.local_blocks())
+        stale = not 1 / STALE_STEP < momentum.inertia / self._refreshed < STALE_STEP
+        if self.motion:
+            ratios = space.mass / self._refreshed_mass
+            stale |= bool(largest(space.comm, max(ratios.max(), 1 / ratios.min())) > STALE_VOLUME)
+        if stale or self.correction.passes > 2:
+            self._refreshed = momentum.inertia
+            self._refresh(wall.on_stiffness, wall.local_blocks())
+        self._block.solves = 0
+
+        wall.add_force(step.velocity, momentum.load)
+        level = step.multipliers[-1:].sum()  # the stored pressure is counted from it
+        for name, condition in self._walls.items():
+            self._boundaries.surfaces[name].add_pressure(
+                level - condition.reference_pressure, momentum.load
+            )
+        stopwatch.lap("wall")
+        inflows = super()._solve(step)
+        wall.accept(step.velocity)
+        return inflows
+
+    def revise(self, row: dict[str, float]) -> None:
+        """The wall's flow counts in the balance, and its displacement in the volume."""
+        lag = (
+            self.wall.displacement - self.motion.displacements[0]
+            if self.motion
+            else self.wall.displacement
+        )
+        partial = np.zeros(2)
+        for surface in map(self._boundaries.surfaces.__getitem__, self._walls):
+            partial += [
+                np.vdot(surface.vector_areas, f.take(surface.nodes, axis=0))
+                for f in (lag, self._solution.velocity)
+            ]
+        swelling, outflow = total(self._space.comm, partial).tolist()
+        row["volume"] += swelling
+        row["mass_imbalance"] -= outflow
+        row["coupling_iterations"] = self._block.solves
