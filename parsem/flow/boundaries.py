@@ -45,7 +45,8 @@ class Boundaries:
         # By name, so that a checkpoint does not depend on the order of the case's tables.
         self.openings = {name: opening for name in sorted(made) if (opening := made[name])}
         self.elastic = self._of_kind(ElasticWall)
-        self.mesh_velocity: Floats | None = None
+        moves = any(wall.moving_mesh for wall in elastic_walls(conditions).values())
+        self.mesh_velocity = space.zero_velocity() if moves else None
         only_flows = all(isinstance(o, FlowOpening) for o in self.openings.values())
         self.flows_fix_everything = only_flows and not self.elastic
         if self.openings and self.flows_fix_everything:

@@ -12,7 +12,6 @@ from parsem.kernels import flat
 from parsem.kernels.nodal import scale_nodes
 from parsem.parallel.collective import largest
 from parsem.polynomials import interpolation
-from parsem.state import Saver, Source
 
 
 class Convection:
@@ -47,27 +46,6 @@ class Convection:
     def resume(self, velocities: Levels) -> None:
         """After a restart, recompute what follows from the earlier levels."""
 
-    def save(self, saver: Saver) -> None:
-        """For a moving mesh, whose earlier shapes are gone."""
-        space = self._space
-        saver.write_shared("convection/count", len(self.loads))
-        for age in range(len(self.loads)):
-            whole = space.exchange.assemble(self.loads[age].astype(float))
-            saver.write_elements(f"convection/{age}", whole[space.numbering.nodes])
-
-    def load(self, source: Source) -> None:
-        numbering = self._space.numbering
-        # Another form of convection keeps fewer, and the present shape must then do.
-        if source.has("convection") and source.read_shared("convection/count") > max(
-            1, len(self.loads) - 1
-        ):
-            stored = (
-                source.read_elements(f"convection/{age}")
-                for age in range(source.read_shared("convection/count"))
-            )
-            mine = np.arange(numbering.size)[:, None] < numbering.owned
-            self.loads.fill([numbering.from_elements(values) * mine for values in stored])
-
 
 class Extrapolated(Convection):
     """N(uⁿ⁺¹) ≈ Σ αₖ N(uⁿ⁺¹⁻ᵏ)"""
@@ -78,8 +56,7 @@ class Extrapolated(Convection):
     def _convect(self, velocity: Floats) -> None:
         load = self.loads.push()
         load.fill(0)
-        carrier = self._boundaries.past_the_mesh(velocity)
-        self._space.add_convection(velocity, load, None if carrier is velocity else carrier)
+        self._space.add_convection(velocity, load)
 
     def explicit_weights(self, velocities: Levels, steps: Sequence[float]) -> Floats:
         self._convect(velocities[0])
@@ -90,10 +67,11 @@ class Extrapolated(Convection):
             self._convect(velocities[age])
 
 
-class Linearised(Convection):
-    """Oseen's form, (ū·∇)uⁿ⁺¹ with ū extrapolated (Szumbarski and Mizerski, 2005, 2.3 B)."""
+class OfExtrapolated(Convection):
+    """((ū − w)·∇)ū with ū extrapolated, for a mesh that moves with the velocity w.
 
-    symmetric, stable_cfl = False, 10.0
+    The new w is known. Extrapolated with the rest, it would not match how the nodes have moved.
+    """
 
     def add_force(self, guess: Floats, load: Floats) -> None:
         self._momentum, force = self._space.zero_velocity(self._space.precision), self.loads.push()
@@ -105,6 +83,12 @@ class Linearised(Convection):
         force.fill(0)
         self._space.add_convection(guess, force, self._momentum)
         load -= force
+
+
+class Linearised(OfExtrapolated):
+    """Oseen's form, (ū·∇)uⁿ⁺¹ (Szumbarski and Mizerski, 2005, section 2.3 B)."""
+
+    symmetric, stable_cfl = False, 10.0
 
     def add_product(self, change: Floats, load: Floats) -> None:
         self._space.add_convection(change, load, self._momentum)

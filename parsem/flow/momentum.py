@@ -11,7 +11,7 @@ import numpy as np
 
 from parsem.case.schema import Settings
 from parsem.flow.boundaries import Boundaries
-from parsem.flow.convection import CONVECTIONS
+from parsem.flow.convection import CONVECTIONS, Extrapolated, OfExtrapolated
 from parsem.flow.ends import Ends
 from parsem.flow.forcing import BodyForce
 from parsem.flow.multistep import backward_difference, extrapolation
@@ -35,6 +35,8 @@ class Momentum:
         self._fluid, self._ends, self._solution = settings.fluid, ends, solution
         self.viscous = viscous_term(boundaries, ends, settings.fluid.viscosity)
         kind = CONVECTIONS[settings.solver.convection]
+        if kind is Extrapolated and boundaries.mesh_velocity is not None:
+            kind = OfExtrapolated
         self.convection = kind(boundaries, settings.fluid.density, solution.order)
         terms: list[Term] = [self.viscous, ends.stabiliser, self.convection]
         self.helmholtz = HelmholtzSolver(space, boundaries.constraints, terms, kind.symmetric)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.polynomials import differentiation, gauss, interpolation, lobatto
-from parsem.sem.batches import lane_places
+from parsem.polynomials import differentiation, lobatto
 from parsem.sem.surface import Surface
 from parsem.sem.wall import WallNodes
 
@@ -19,12 +18,7 @@ class MovingWallNodes(WallNodes):
         super().__init__(surface)
         space, n = surface.space, surface.space.order + 1
         self._lines = surface.inwards(space.numbering.nodes[surface.elements])
-        places = lane_places(surface.elements, (n - 2) ** 3).reshape(-1, n - 2, n - 2, n - 2)
-        self._pressure_lines = surface.inwards(places)
-        self._line, self._to_nodes = (
-            differentiation(lobatto(n)[0]),
-            interpolation(gauss(n - 2)[0], lobatto(n)[0]),
-        )
+        self._line = differentiation(lobatto(n)[0])
         self._points: Floats | None = None
 
     def _slopes(self, field: Floats) -> list[Floats]:
@@ -61,7 +55,6 @@ class MovingWallNodes(WallNodes):
         return self.exchange.assemble(np.ascontiguousarray(self._average @ rates.T))
 
     def partial_pressure_force(self, pressure: Floats) -> Floats:
-        on_faces = (
-            self._to_nodes @ (pressure[self._pressure_lines] @ self._to_nodes[0]) @ self._to_nodes.T
+        return self.surface.pressure_on_faces(pressure).ravel() @ self.surface.vector_areas.reshape(
+            -1, 3
         )
-        return on_faces.ravel() @ self.surface.vector_areas.reshape(-1, 3)

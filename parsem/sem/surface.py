@@ -1,6 +1,7 @@
 """One named boundary, as far as it lies on this rank: nodes, normals and integrals."""
 
 import copy
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -61,9 +62,20 @@ class Surface:
             lines[self.faces == face] = moved[..., :: -1 if face % 2 else 1]
         return lines
 
-    def add_pressure(self, pressure: float, load: Floats) -> None:
-        """Add the outward force of a uniform pressure."""
-        add_rows(self.nodes.reshape(-1), pressure * self.vector_areas.reshape(-1, 3), load)
+    @cached_property
+    def _pressure_lines(self) -> tuple[Integers, Floats]:
+        m = self.space.order - 1
+        places = lane_places(self.elements, m**3).reshape(-1, m, m, m)
+        return self.inwards(places), interpolation(gauss(m)[0], lobatto(m + 2)[0])
+
+    def pressure_on_faces(self, pressure: Floats) -> Floats:
+        """(face, a, b)"""
+        lines, to_nodes = self._pressure_lines
+        return to_nodes @ (pressure.take(lines) @ to_nodes[0]) @ to_nodes.T
+
+    def add_forces(self, forces: Floats, load: Floats) -> None:
+        """From (face, a, b, 3)."""
+        add_rows(self.nodes.reshape(-1), forces.reshape(-1, 3), load)
 
     def on_faces(self, values: np.ndarray) -> np.ndarray:
         """From one element array for each face, the values on that face."""

@@ -27,12 +27,11 @@ class MeshMotion:
         self._least_mass = LEAST_VOLUME * self._space.mass
         self.displacements = Levels(order + 1, (self._space.numbering.size, 3))
         self.displacements.restart(0)
-        self.velocity = self._space.zero_velocity()
 
     def follow(self, wall: Floats, steps: Sequence[float], tolerance: float) -> None:
-        """Take a step, at whose end the wall has this displacement."""
+        """Take a step, at whose end the wall's nodes have this displacement."""
         displacement = self.displacements[0].copy()
-        displacement[self._walls] = wall[self._walls]
+        displacement[self._walls] = wall
         self.extension.solve(displacement, tolerance)
         self.move(displacement, steps)
 
@@ -40,7 +39,9 @@ class MeshMotion:
         steps = steps[: min(len(self.displacements), self._order)]
         beta0, beta = backward_difference(steps)
         self.displacements.push()[:] = displacement
-        self.displacements.combine(np.append(beta0, -beta) / steps[0], out=self.velocity)
+        velocity = self._boundaries.mesh_velocity
+        assert velocity is not None
+        self.displacements.combine(np.append(beta0, -beta) / steps[0], out=velocity)
         self._place()
 
     def _place(self) -> None:
@@ -60,7 +61,6 @@ class MeshMotion:
     def save(self, saver: Saver) -> None:
         nodes = self._space.numbering.nodes
         saver.write_shared("motion/count", len(self.displacements))
-        saver.write_elements("motion/velocity", self.velocity[nodes])
         for age in range(len(self.displacements)):
             saver.write_elements(f"motion/{age}", self.displacements[age][nodes])
 
@@ -71,5 +71,4 @@ class MeshMotion:
             self.displacements.fill(
                 [from_elements(source.read_elements(f"motion/{a}")) for a in ages]
             )
-            self.velocity[:] = from_elements(source.read_elements("motion/velocity"))
             self._place()

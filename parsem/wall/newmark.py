@@ -54,13 +54,13 @@ class Newmark:
     def _support(self) -> Floats:
         return self._membrane.damping + self.on_stiffness * self._membrane.tethering
 
-    def displacement_for(self, velocity: Floats) -> Floats:
+    def _displacement_for(self, velocity: Floats) -> Floats:
         """At the step's end, if this is the velocity there. The next call overwrites it."""
         self._trial[self._nodes] = self._base + self.on_stiffness * velocity[self._nodes]
         return self._trial
 
     def add_force(self, guess: Floats, load: Floats) -> None:
-        membrane, nodes, displacement = self._membrane, self._nodes, self.displacement_for(guess)
+        membrane, nodes, displacement = self._membrane, self._nodes, self._displacement_for(guess)
         membrane.stiffness.add(-1.0, displacement, load)
         force = self._inertia * (guess[nodes] - self._coasting)
         if self._has_support:
@@ -80,7 +80,7 @@ class Newmark:
         """The wall's nodes have a preconditioner of their own."""
 
     def accept(self, velocity: Floats) -> None:
-        self.displacement[self._nodes] = self.displacement_for(velocity)[self._nodes]
+        self.displacement[self._nodes] = self._displacement_for(velocity)[self._nodes]
         self._acceleration = self.on_mass * (velocity[self._nodes] - self._coasting)
 
     def save(self, saver: Saver) -> None:

@@ -1,7 +1,7 @@
 """The split step with elastic walls, whose nodes are unknowns of both its halves.
 
-The mesh moves first, to where the extrapolated velocity takes the wall. That is within Δt³ of
-where the step then puts it, and the difference does not add up.
+The mesh moves first, to where the wall's last velocity would take it. That is within Δt² of where
+the step then puts the wall, and the difference does not add up.
 """
 
 import math
@@ -11,7 +11,6 @@ import numpy as np
 from parsem.arrays import Floats
 from parsem.case.elastic import elastic_walls
 from parsem.flow.correction import Correction
-from parsem.flow.multistep import extrapolation
 from parsem.flow.openings import FlowOpening
 from parsem.flow.schemes.scheme import Step
 from parsem.flow.schemes.split import SplitStep
@@ -53,11 +52,10 @@ class ElasticStep(SplitStep):
         self.motion = MeshMotion(self._boundaries, 2) if first.moving_mesh else None
         if self.motion:
             self.lasting.append(self.motion)
-            self.states.append(self.momentum.convection)
             self.solvers.append(self.motion.extension.krylov)
-            self._boundaries.mesh_velocity = self.motion.velocity
         self._factored, self._refreshed = (math.nan, math.nan), math.nan
         self._refreshed_mass = self._space.mass
+        self._original_areas = [surface.vector_areas for surface in self._boundaries.elastic]
         self._breathing = self._stiffness_across()
 
     @property
@@ -108,8 +106,11 @@ class ElasticStep(SplitStep):
         velocities = self._solution.velocities
         self.wall.begin(steps[0], velocities[0])
         if self.motion:
-            guess = velocities.combine(extrapolation(steps), out=self.momentum.load)
-            self.motion.follow(self.wall.displacement_for(guess), steps, max(tolerance, 1e-12))
+            nodes = self._membrane.nodes
+            # The mean of two velocities leaves out the wall's undamped flicker from step to step.
+            speeds = sum(velocities[age][nodes] for age in (0, min(1, len(velocities) - 1))) / 2
+            ahead = self.wall.displacement[nodes] + steps[0] * speeds
+            self.motion.follow(ahead, steps, max(tolerance, 1e-12))
             self.momentum.follow_mesh()
             self.correction.follow_mesh()
             stopwatch.lap("mesh")
@@ -129,15 +130,22 @@ class ElasticStep(SplitStep):
         self._block.solves = 0
 
         wall.add_force(step.velocity, momentum.load)
-        level = step.multipliers[-1:].sum()  # the stored pressure is counted from it
-        for name, condition in self._walls.items():
-            self._boundaries.surfaces[name].add_pressure(
-                level - condition.reference_pressure, momentum.load
-            )
+        self._add_wall_pressure(step)
         stopwatch.lap("wall")
         inflows = super()._solve(step)
         wall.accept(step.velocity)
         return inflows
+
+    def _add_wall_pressure(self, step: Step) -> None:
+        """The stored pressure lacks its level. And a linear membrane bears its load on its original
+        area; on the moved one, which is extrapolated, the load would drive its shortest waves."""
+        level = step.multipliers[-1:].sum()
+        for surface, original in zip(self._boundaries.elastic, self._original_areas, strict=True):
+            forces = (level - self._walls[surface.name].reference_pressure) * original
+            if self.motion:
+                pressures = surface.pressure_on_faces(step.pressure)[..., None]
+                forces += pressures * (original - surface.vector_areas)
+            surface.add_forces(forces, self.momentum.load)
 
     def revise(self, row: dict[str, float]) -> None:
         """The wall's flow counts in the balance, and its displacement in the volume."""
