@@ -1,7 +1,6 @@
 """∫ ∇v · C ∇u on faces, for a scalar or a vector field."""
 
 import numpy as np
-from scipy import sparse
 
 from parsem.arrays import Floats, Integers
 from parsem.kernels.surface import add_surface_stiffness
@@ -31,10 +30,3 @@ class SurfaceOperator:
         slopes = slopes.reshape(2, n * n, w, -1).swapaxes(0, 1).reshape(n * n, size, -1)
         fluxes = self._coefficients.reshape(count, n * n, size, size) @ slopes
         return slopes.reshape(n * n * size, -1).T @ fluxes.reshape(count, n * n * size, n * n * w)
-
-    def matrix(self, numbers: Integers, size: int) -> sparse.csr_matrix:
-        """For nodes renumbered from 0 to `size`, with the components of a node together."""
-        faces, w = self.face_matrices(), self._coefficients.shape[-1] // 2
-        places = (w * numbers[..., None] + np.arange(w)).reshape(faces.shape[:2])
-        rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None, :])
-        return sparse.csr_matrix((faces.ravel(), (rows.ravel(), columns.ravel())), (w * size,) * 2)

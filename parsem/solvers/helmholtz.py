@@ -28,7 +28,7 @@ class Term(Protocol):
 
 
 class WallSolver(Protocol):
-    """Solves directly for the nodes of an elastic wall that this rank owns. Collective."""
+    """Solves directly for the nodes of an elastic wall. Collective."""
 
     inertia: float
 

@@ -9,6 +9,7 @@ from parsem.verification import (
     ethier_steinman,
     junction,
     kovasznay,
+    moving_parts,
     scalars,
     vessels,
 )
@@ -39,6 +40,7 @@ CHECKS = {
     "projection": Check("The saving from projection", junction.check_projection),
     "cylinder": Check("Schäfer-Turek cylinder 2D-1", cylinder.check),
     "scalars": Check("Carried scalars", scalars.check, True),
+    "wall": Check("The wall alone, and a moving mesh alone", moving_parts.check),
     "widening": Check("An elastic tube under steady pressure", elastic.check_widening, True),
     "waves": Check("Womersley's elastic tube", elastic.check_waves),
     "carotid": Check("The carotid of Boileau et al.", elastic.check_carotid),

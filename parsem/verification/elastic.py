@@ -10,7 +10,7 @@ from scipy.special import jv
 
 from parsem.arrays import Floats
 from parsem.case.loading import read_tree
-from parsem.case.overrides import Tree
+from parsem.case.overrides import Tree, with_overrides
 from parsem.examples import CASE, HOME
 from parsem.verification.findings import Curve, Outcome, at_least, at_most, last_rate, near, noted
 from parsem.verification.runner import history_of
@@ -120,6 +120,13 @@ def pulse(order: int, steps: int) -> dict[str, Floats]:
     return history_of(example("pressure-pulse"), changes | {"output.fields_every": 1})
 
 
+def short_pulse(steps: int, **wall: Any) -> dict[str, Floats]:
+    changes = {"mesh.generate.length": 0.02, "mesh.generate.core": 1, "output": {}}
+    changes |= {f"boundary.wall.{key}": value for key, value in wall.items()}
+    tree = with_overrides(example("pressure-pulse"), changes)
+    return history_of(tree, {"time": {"end": 0.002, "step": 0.002 / steps}})
+
+
 def volume_error(history: dict[str, Floats]) -> float:
     """The net inflow less the volume's growth, at the middle of each step, over the peak."""
     inflow = sum(values for column, values in history.items() if column.endswith(".inflow"))
@@ -138,18 +145,15 @@ def check_pulse(quick: bool) -> Iterator[Outcome]:
         curves = np.array([motion(history) for history in runs])
         return (abs(np.diff(curves, axis=0)).max(axis=1) / curves[-1].max()).tolist()
 
-    runs = [pulse(4, steps) for steps in (100, 200, 400, 800)]
-    changes, errors = differences(runs), [volume_error(history) for history in runs]
-    yield noted(
-        "Largest radial motion at mid length, mm",
-        1e3 * motion(runs[-1]).max(),
-        "a thick wall: 0.151",
-    )
+    runs = [pulse(4, steps) for steps in (100, 200, 400)]
+    peak, changes = 1e3 * motion(runs[-1]).max(), differences(runs)
+    yield noted("Largest radial motion at mid length, mm", peak, "a thick wall: 0.151")
     yield at_least("Order in time of that motion", last_rate(changes), 1.8)
-    yield at_least("Order of the error in the volume's balance", last_rate(errors), 1.8)
-    steps = [1e-4, 5e-5, 2.5e-5, 1.25e-5]
-    yield Curve("Pressure pulse", "step", "change on halving", steps[:3], changes)
-    yield Curve("Pressure pulse", "step", "volume balance", steps, errors)
-    changes = differences([pulse(3, 200), runs[1], pulse(5, 200), pulse(6, 200)])
+    yield Curve("Pressure pulse", "step", "change on halving", [1e-4, 5e-5], changes)
+    changes = differences([pulse(3, 100), runs[0], pulse(5, 100), pulse(6, 100)])
     yield noted("Change from order 3 to 4", changes[0])
     yield at_most("Change from order 5 to 6", changes[-1], changes[0] / 3)
+    errors = [volume_error(short_pulse(steps, rim="sliding")) for steps in (20, 40, 80)]
+    yield at_least("Order of the error in the volume's balance", last_rate(errors), 1.8)
+    yield Curve("Pressure pulse", "step", "volume balance", [1e-4, 5e-5, 2.5e-5], errors)
+    yield noted("That error with the kink of a clamped rim", volume_error(runs[-1]))

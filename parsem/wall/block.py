@@ -6,83 +6,108 @@ Elastic waves cross many nodes in a step, so no diagonal stands in for the wall'
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from parsem.arrays import Floats
 from parsem.kernels.flat import put_rows
+from parsem.parallel.collective import shared_errors, total
 from parsem.parallel.gather_scatter import GatherScatter
 from parsem.sem.constraints import Constraints
 from parsem.sem.space import Space
 from parsem.solvers.distributed import assembled, to_petsc
+from parsem.solvers.frontal import Dissection
 from parsem.solvers.krylov import set_from_options
 from parsem.wall.membrane import Membrane
 
-
-def _block_diagonal(blocks: Floats) -> sparse.csr_matrix:
-    count = len(blocks)
-    entries = blocks, np.arange(count), np.arange(count + 1)
-    return sparse.bsr_matrix(entries, (3 * count, 3 * count), blocksize=(3, 3)).tocsr()
+MOST_REDUNDANT = 1000
 
 
 class WallBlock:
-    """Every method is collective."""
+    """Each rank eliminates the nodes that it alone has, and PETSc solves for those they share.
+
+    Every method is collective.
+    """
 
     def __init__(self, space: Space, constraints: Constraints, membrane: Membrane) -> None:
-        self._comm, nodes, numbering = space.comm, membrane.nodes, space.numbering
-        self._exchange = GatherScatter(space.comm, numbering.keys[nodes], numbering.owners[nodes])
-        self.nodes = nodes[: self._exchange.owned]
-        """Those that this rank owns."""
-        self._allowed = constraints.projectors(nodes)
-        allowed = _block_diagonal(self._allowed)
-        rows = assembled(allowed @ membrane.stiffness_matrix() @ allowed, self._exchange, 3)
-        self._stiffness, self._first = (
-            rows,
-            3 * (space.comm.scan(len(self.nodes)) - len(self.nodes)),
+        comm, nodes, numbering = space.comm, membrane.nodes, space.numbering
+        self._comm, self._nodes = comm, nodes
+        self._exchange = GatherScatter(comm, numbering.keys[nodes], numbering.owners[nodes])
+        shared = self._exchange.assemble(np.ones(len(nodes))) > 1
+        self._shared, self._any_shared = np.flatnonzero(shared), bool(total(comm, shared.sum()))
+        self._seams = GatherScatter(
+            comm, numbering.keys[nodes[shared]], numbering.owners[nodes[shared]]
         )
+        faces = membrane.faces.reshape(len(membrane.faces), (space.order + 1) ** 2)
+        centres = space.points[nodes[faces]].mean(axis=1)
+        self._dissection = Dissection(faces, centres, shared, space.precision)
+
+        self._allowed, self._stiffness = (
+            constraints.projectors(nodes),
+            membrane.stiffness.face_matrices(),
+        )
+        for face in np.flatnonzero(
+            (self._allowed != np.eye(3)).any(axis=(1, 2))[faces].any(axis=1)
+        ):
+            allowed = block_diag(*self._allowed[faces[face]])
+            self._stiffness[face] = allowed @ self._stiffness[face] @ allowed
         # The mass in the original shape, so that a step does not depend on when this was factored.
-        self._fluid_mass = space.mass[self.nodes]
-        self._matrix: PETSc.Mat | None = None
-        self._solver = PETSc.PC().create(space.comm)
+        self._fluid_mass = space.mass[nodes]
         self.solves = 0
 
     def factor(self, inertia: float, on_stiffness: float, local: Floats) -> None:
         """The matrix σM + `on_stiffness` K + `local`, the last from this rank's faces."""
-        owned, allowed = len(self.nodes), self._allowed[: len(self.nodes)]
-        blocks = self._exchange.assemble(local.copy())[:owned]
+        allowed, self.inertia = self._allowed, inertia
+        blocks = self._exchange.assemble(local.copy())
         blocks += inertia * self._fluid_mass[:, None, None] * np.eye(3)
         # What is held gets a diagonal of the same size, and no force.
         held = np.einsum("naa->n", blocks)[:, None, None] * (np.eye(3) - allowed)
-        own = _block_diagonal(allowed @ blocks @ allowed + held)
-        own = sparse.csr_matrix(
-            (own.data, own.indices + self._first, own.indptr), self._stiffness.shape
+        blocks = allowed @ blocks @ allowed + held
+        with shared_errors(self._comm):
+            complement = self._dissection.factor(on_stiffness, self._stiffness, blocks)
+        if self._any_shared:
+            self._factor_seams(complement, blocks)
+
+    def _factor_seams(self, complement: Floats, blocks: Floats) -> None:
+        seams, shared = self._seams, self._shared
+        matrix = np.zeros((len(shared), 3, len(shared), 3))
+        places, own = np.searchsorted(shared, self._dissection.remaining), np.arange(seams.owned)
+        matrix[np.ix_(places, np.arange(3), places, np.arange(3))] = complement.reshape(
+            (len(places), 3) * 2
         )
-        matrix = to_petsc(self._comm, own + on_stiffness * self._stiffness, 3 * owned)
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        for spent in (self._solver, self._matrix):
-            if spent is not None:
-                spent.destroy()
-        self._matrix, self._solver = matrix, _direct_solver(matrix)
-        self._vectors, self.inertia = matrix.createVecs(), inertia
+        matrix[own, :, own, :] += blocks[shared[own]]
+        local = sparse.csr_matrix(matrix.reshape(3 * len(shared), 3 * len(shared)))
+        whole = to_petsc(self._comm, assembled(local, seams, 3), 3 * seams.owned)
+        self._solver, self._vectors = _direct_solver(whole), whole.createVecs()
+        PETSc.garbage_cleanup(self._comm)
 
     def solve(self, load: Floats) -> Floats:
-        """(node, 3) at `nodes`, from a load that is assembled and within the constraints."""
-        given, found = self._vectors
-        given.array_w[:] = load.take(self.nodes, axis=0).reshape(-1)
-        self._solver.apply(given, found)
+        """(node, 3) on the wall, from a load that is assembled and within the constraints."""
+        values = load.take(self._nodes, axis=0).astype(float, copy=False)
+        self._dissection.eliminate(values)
+        if self._any_shared:
+            (given, found), part, owned = self._vectors, values[self._shared], self._seams.owned
+            self._seams.add_to_owners(part)
+            given.array_w[:] = part[:owned].reshape(-1)
+            self._solver.apply(given, found)
+            part[:owned] = found.array_r.reshape(-1, 3)
+            self._seams.copy_to_ghosts(part)
+            values[self._shared] = part
+        self._dissection.substitute(values)
         self.solves += 1
-        return found.array_r.reshape(-1, 3)
+        return values
 
     def put(self, factor: float, values: Floats, field: Floats) -> None:
-        put_rows(self.nodes, factor, values, field)
+        put_rows(self._nodes, factor, values, field)
 
 
 def _direct_solver(matrix: PETSc.Mat) -> PETSc.PC:
-    """The best that this PETSc has. Without MUMPS, every rank factors the whole wall."""
-    solver, alone = PETSc.PC().create(matrix.comm), matrix.comm.size == 1
+    """Without MUMPS, every rank factors it all."""
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    solver = PETSc.PC().create(matrix.comm)
     solver.setOperators(matrix)
-    package = "cholmod" if alone else "mumps"
-    if PETSc.Sys.hasExternalPackage("suitesparse" if alone else "mumps"):
+    if matrix.size[0] > MOST_REDUNDANT and PETSc.Sys.hasExternalPackage("mumps"):
         solver.setType("cholesky")
-        solver.setFactorSolverType(package)
+        solver.setFactorSolverType("mumps")
     else:
         solver.setType("redundant")
     set_from_options(solver, "wall_")

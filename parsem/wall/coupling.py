@@ -125,13 +125,15 @@ class CoupledCorrection(Correction):
             flat.add_combination(
                 more, self._pushes.reshape(len(more), scratch.size), scratch.reshape(-1)
             )
-            flat.add_combination(more, self._responses, impulse)
-            velocity += scratch
+            added = more @ self._responses
+            impulse += added
             impulses = impulses + more
-            # The responses are within a fraction of true, so this leaves less than it adds.
+            # The stored velocities are within a fraction of true, so they serve for this little.
             if self._space.norm(scratch) <= 3 * tolerance * (
                 speed_norm or self._space.norm(velocity)
             ):
+                velocity += scratch
                 impulse -= impulses[-1:].sum() * self._unit
                 return impulse, impulses, inflows
+            self._push(added, more, scratch, velocity)
         raise SolutionError("the wall and the flow did not come to agree")

@@ -13,7 +13,6 @@ Appl. Mech. Eng. 195, 2006). It acts round the vessel only, so a tube's waves do
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import sparse
 
 from parsem.arrays import Floats, Integers
 from parsem.case.elastic import ElasticWall, elastic_walls, out_of_range
@@ -122,7 +121,8 @@ class Membrane:
                 coefficients.append(_coefficients(surface, _moduli(surface, wall, values), normals))
                 self._add_local_terms(surface, values)
         faces = np.concatenate([surface.nodes for surface in own])
-        self._numbers = np.searchsorted(self.nodes, faces)
+        self.faces: Integers = np.searchsorted(self.nodes, faces)
+        """(face, a, b) places in `nodes`."""
         self.stiffness = SurfaceOperator(space, faces, np.concatenate(coefficients))
 
     def _add_local_terms(self, surface: Surface, values: Mapping[str, Floats]) -> None:
@@ -139,7 +139,3 @@ class Membrane:
             tangential = values.get(f"tethering.tangential_{key}", normal)
             blocks += summed(normal)[:, None, None] * across
             blocks += summed(tangential)[:, None, None] * (np.eye(3) - across)
-
-    def stiffness_matrix(self) -> sparse.csr_matrix:
-        """On `nodes`, without the tethering."""
-        return self.stiffness.matrix(self._numbers, len(self.nodes))

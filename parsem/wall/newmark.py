@@ -9,7 +9,7 @@ Numerical damping α makes γ = ½ + α and β = (1 + α)² / 4.
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.kernels.flat import add_rows
+from parsem.kernels.flat import add_rows, put_rows
 from parsem.sem.space import Space
 from parsem.state import Saver, Source
 from parsem.wall.membrane import Membrane
@@ -24,28 +24,28 @@ class Newmark:
 
     def __init__(self, space: Space, membrane: Membrane, damping: float) -> None:
         self._space, self._membrane, self._damping = space, membrane, damping
-        self._nodes = membrane.nodes
+        self._nodes, self._masses = membrane.nodes, membrane.mass[:, None].repeat(3, axis=1)
         self.displacement = space.zero_velocity()
         """Zero off the wall."""
         self._trial = space.zero_velocity()
         self._acceleration: Floats | None = None
         self._has_support = bool(membrane.damping.any() or membrane.tethering.any())
 
-    def forget_acceleration(self) -> None:
-        """For a jump in the velocity."""
-        self._acceleration = None
+    def start(self, acceleration: Floats | None = None) -> None:
+        """After a jump in the velocity. The acceleration (node, 3) need not be known."""
+        self._acceleration = acceleration
 
     def begin(self, step: float, velocity: Floats) -> None:
         """From the velocity at the step's start."""
-        nodes, membrane, acceleration = self._nodes, self._membrane, self._acceleration
+        acceleration, speeds = self._acceleration, velocity.take(self._nodes, axis=0)
         gamma, beta = 0.5 + self._damping, (1 + self._damping) ** 2 / 4
         if acceleration is None:  # these need none, and give one that fits
-            gamma, beta, acceleration = 1.0, 0.5, np.zeros((len(nodes), 3))
+            gamma, beta, acceleration = 1.0, 0.5, np.zeros_like(speeds)
         self.on_mass, self.on_stiffness = 1 / (gamma * step), beta / gamma * step
-        self._coasting = velocity[nodes] + (1 - gamma) * step * acceleration
-        self._base = self.displacement[nodes] + step * velocity[nodes]
+        self._coasting = speeds + (1 - gamma) * step * acceleration
+        self._base = self.displacement.take(self._nodes, axis=0) + step * speeds
         self._base += (0.5 - beta) * step**2 * acceleration - self.on_stiffness * self._coasting
-        self._inertia = self.on_mass * membrane.mass[:, None]
+        self._inertia = self.on_mass * self._masses
 
     def local_blocks(self) -> Floats:
         """(node, 3, 3) the part of the operator that does not couple nodes."""
@@ -54,34 +54,30 @@ class Newmark:
     def _support(self) -> Floats:
         return self._membrane.damping + self.on_stiffness * self._membrane.tethering
 
-    def _displacement_for(self, velocity: Floats) -> Floats:
-        """At the step's end, if this is the velocity there. The next call overwrites it."""
-        self._trial[self._nodes] = self._base + self.on_stiffness * velocity[self._nodes]
-        return self._trial
-
     def add_force(self, guess: Floats, load: Floats) -> None:
-        membrane, nodes, displacement = self._membrane, self._nodes, self._displacement_for(guess)
-        membrane.stiffness.add(-1.0, displacement, load)
-        force = self._inertia * (guess[nodes] - self._coasting)
+        membrane, speeds = self._membrane, guess.take(self._nodes, axis=0)
+        put_rows(self._nodes, 1.0, moved := self._base + self.on_stiffness * speeds, self._trial)
+        membrane.stiffness.add(-1.0, self._trial, load)
+        force = self._inertia * (self._coasting - speeds)
         if self._has_support:
-            force += _times(membrane.damping, guess[nodes])
-            force += _times(membrane.tethering, displacement[nodes])
-        load[nodes] -= force
+            force -= _times(membrane.damping, speeds) + _times(membrane.tethering, moved)
+        add_rows(self._nodes, force, load)
 
     def add_product(self, change: Floats, load: Floats) -> None:
         self._membrane.stiffness.add(self.on_stiffness, change, load)
-        moved = change.take(self._nodes, axis=0)
-        force = self._inertia * moved
+        speeds = change.take(self._nodes, axis=0)
+        force = self._inertia * speeds
         if self._has_support:
-            force += _times(self._support(), moved)
+            force += _times(self._support(), speeds)
         add_rows(self._nodes, force, load)
 
     def add_diagonal(self, diagonal: Floats) -> None:
         """The wall's nodes have a preconditioner of their own."""
 
     def accept(self, velocity: Floats) -> None:
-        self.displacement[self._nodes] = self._displacement_for(velocity)[self._nodes]
-        self._acceleration = self.on_mass * (velocity[self._nodes] - self._coasting)
+        speeds = velocity.take(self._nodes, axis=0)
+        put_rows(self._nodes, 1.0, self._base + self.on_stiffness * speeds, self.displacement)
+        self._acceleration = self.on_mass * (speeds - self._coasting)
 
     def save(self, saver: Saver) -> None:
         assert self._acceleration is not None

@@ -98,7 +98,7 @@ class ElasticStep(SplitStep):
         self._block.factor(1.0, 0.0, local)
         self._refresh(0.0, local)
         super().make_admissible(tolerance)
-        self.wall.forget_acceleration()
+        self.wall.start()
         if self.motion:
             self.motion.displacements.keep_newest()
 
@@ -149,11 +149,9 @@ class ElasticStep(SplitStep):
 
     def revise(self, row: dict[str, float]) -> None:
         """The wall's flow counts in the balance, and its displacement in the volume."""
-        lag = (
-            self.wall.displacement - self.motion.displacements[0]
-            if self.motion
-            else self.wall.displacement
-        )
+        lag = self.wall.displacement
+        if self.motion:
+            lag = lag - self.motion.displacements[0]
         partial = np.zeros(2)
         for surface in map(self._boundaries.surfaces.__getitem__, self._walls):
             partial += [

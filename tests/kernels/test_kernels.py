@@ -23,6 +23,7 @@ from parsem.kernels.stress import add_stress, shear_rates_squared
 from parsem.kernels.surface import add_surface_stiffness
 from parsem.kernels.workspace import workspace
 from parsem.sem.batches import from_lanes, lane_zeros, numbers_to_lanes, to_lanes
+from parsem.solvers.frontal import Dissection
 
 ELEMENTS, NODES = 11, 203
 # Both parities of size, and both ends of the range.
@@ -252,6 +253,19 @@ def test_sliced_product(kind):
     assert_allclose(out[:37], base[:37] + matrix @ x, atol=20 * np.finfo(kind).eps)
     multiply_slices(*to_slices(matrix, kind), x, base[:0], out)
     assert_allclose(out[:37], matrix @ x, atol=20 * np.finfo(kind).eps)
+
+
+def test_nested_dissection_solves_a_strip_of_faces():
+    data, faces = Data(2), 2 * np.arange(5)[:, None] + np.arange(4)
+    roots, blocks, load = data.array(5, 12, 12), np.tile(np.eye(3), (12, 1, 1)), data.array(12, 3)
+    matrices, whole = roots @ roots.swapaxes(1, 2), np.eye(36)
+    for face, matrix in enumerate(matrices):
+        whole[6 * face : 6 * face + 12, 6 * face : 6 * face + 12] += 2 * matrix
+    dissection = Dissection(faces, 1.0 * faces[:, :3], np.zeros(12, bool), np.float64)
+    dissection.factor(2.0, matrices, blocks)
+    dissection.eliminate(found := load.copy())
+    dissection.substitute(found)
+    close(whole @ found.ravel(), load.ravel())
 
 
 def test_aggregation_of_a_chain():
