@@ -68,14 +68,15 @@ class AdaptiveClock:
         intervals: Sequence[float],
         order: int,
         forecast: Forecast,
-        rungs_per_doubling: int,
+        reluctant: bool,
     ) -> None:
-        """Steps land on `end`, and on every multiple of each interval. Earlier intervals win."""
+        """Steps land on `end`, and on every multiple of each interval. Earlier intervals win.
+
+        A `reluctant` clock changes the step less often, for a scheme to which that is costly.
+        """
         self.end, self.longest, self._forecast = end, longest, forecast
-        self._rungs, self._growth = (
-            rungs_per_doubling,
-            max(1.2, 1.001 * 2 ** (1 / rungs_per_doubling)),
-        )
+        self._rungs, self._growth, self._margin = (3, 1.27, 1.25) if reluctant else (8, 1.2, 1.0)
+        """The sizes in a doubling, the most that a step grows, and the room that it needs to."""
         self._cfl, self._intervals, self._order = cfl, intervals, order
         self.step = self._rung(self.FIRST_SHARE * min([longest, end, *intervals]))
         self.affordable = longest
@@ -99,8 +100,13 @@ class AdaptiveClock:
         # Right after a sudden start every step is a surprise, however short.
         smooth = max(taken * self.PHASE / turn, self.affordable / 64, 0.7 * self.step)
         # BDF3 is stable only while steps grow slowly.
-        self.step = self._rung(min(smooth, self._growth * min(self.step, 1.2 * taken)))
+        before = self.step
+        self.step = self._rung(min(smooth, self._growth * min(before, 1.2 * taken)))
         self.limit_rate(rate)
+        # A step that could only just grow would soon have to shrink again.
+        limit = min(smooth, self._cfl / rate if rate > 0 else math.inf)
+        if before < self.step and limit < self._margin * self.step * (1 - SLACK):
+            self.step = before
 
     def next_step(self, time: float) -> tuple[float, float]:
         wait = self._forecast.wait_for(self.SIGNAL_CHANGE, time)

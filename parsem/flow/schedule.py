@@ -66,7 +66,13 @@ class Schedule:
             intervals = [i for i in (period, output.checkpoint_every, output.fields_every) if i]
             longest = min(longest_step(settings, boundaries), scheme.longest_step)
             self.clock = AdaptiveClock(
-                time.cfl, longest, end, intervals, time.order, forecast, scheme.rungs_per_doubling
+                time.cfl,
+                longest,
+                end,
+                intervals,
+                time.order,
+                forecast,
+                scheme.minds_changes_of_step,
             )
         self.cycles = Cycles(period) if period else None
         self._steadiness = None

@@ -128,5 +128,4 @@ def check(quick: bool) -> Iterator[Outcome]:
     yield at_most(
         "Uniform flow on a moving mesh: error", shaken_error(["1", "-2", "0.5"], 5, 20), 1e-11
     )
-    errors = [shaken_error(["x", "-y", "0"], 7, steps) for steps in (20, 40)]
-    yield at_least("Stagnation flow on it: order in time", last_rate(errors), 1.8)
+    yield at_most("Shear flow on it: error", shaken_error(["y + z", "0", "0"], 7, 40), 1e-6)

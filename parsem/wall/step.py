@@ -31,8 +31,7 @@ HEAVY = 1e7
 class ElasticStep(SplitStep):
     correction: CoupledCorrection
     rehearsals = 0
-    # Each change of the step has the wall factored again.
-    rungs_per_doubling = 3
+    minds_changes_of_step = True  # each has the wall factored again
 
     def _make_correction(self) -> Correction:
         space, boundaries = self._space, self._boundaries

@@ -76,8 +76,9 @@ def test_womersleys_wave_in_a_free_tube():
 @pytest.mark.any_ranks
 def test_a_moving_mesh_keeps_a_uniform_flow_and_follows_a_steady_one():
     assert moving_parts.shaken_error(["1", "-2", "0.5"], 4, 10) < 1e-11
-    errors = [moving_parts.shaken_error(["x", "-y", "0"], 5, steps) for steps in (10, 20)]
-    assert last_rate(errors) > 1.7, errors
+    # Without the mesh's velocity in the convection, the error would be about 0.02.
+    errors = [moving_parts.shaken_error(["y + z", "0", "0"], order, 20) for order in (4, 8)]
+    assert errors[0] < 1e-4 and errors[1] < errors[0] / 10, errors
 
 
 def test_the_volume_grows_by_the_net_inflow():

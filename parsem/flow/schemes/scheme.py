@@ -43,8 +43,7 @@ class Scheme(ABC):
 
     rehearsals = 2
     """Of the very first part of a step, to find the pressure that the initial velocity has."""
-    rungs_per_doubling = 8
-    """How finely chosen steps are graded."""
+    minds_changes_of_step = False
 
     def __init__(
         self, settings: Settings, boundaries: Boundaries, ends: Ends, solution: Solution
