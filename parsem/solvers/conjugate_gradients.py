@@ -104,6 +104,11 @@ class ConjugateGradients:
 
 
 def _stops(ksp: PETSc.KSP, count: int, norm: float) -> bool:
+    if not math.isfinite(norm):
+        # PETSc refuses to be given such a norm.
+        ksp.its = count
+        ksp.setConvergedReason(PETSc.KSP.ConvergedReason.DIVERGED_NANORINF)
+        return True
     ksp.its, ksp.norm = count, norm
     ksp.monitor(count, norm)
     reason = ksp.callConvergenceTest(count, norm)
