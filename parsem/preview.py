@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from parsem.case.conditions import Wall
+from parsem.case.conditions import Condition, GivenPressure, Wall, is_source
 from parsem.case.schema import Settings
+from parsem.case.signal import Signal
 from parsem.case.solver import SolverSettings
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.correction import Correction
@@ -51,8 +52,14 @@ def preview(settings: Settings, mesh: HexMesh) -> Preview:
     longest = longest_step(settings, boundaries)
     if boundaries.elastic:
         Membrane(boundaries)  # checks the material
-        rigid = {wall.name: Wall(type="wall") for wall in boundaries.elastic}
-        boundaries = Boundaries(space, settings.boundary | rigid, settings.time.order)
+        stand_in: Condition = Wall(type="wall")
+        if all(is_source(settings.boundary[name]) for name in boundaries.openings):
+            # Only the wall can take up their difference.
+            stand_in = GivenPressure.model_construct(
+                type="pressure", pressure=Signal(None, 0.0, None, 0.0)
+            )
+        walls = {wall.name: stand_in for wall in boundaries.elastic}
+        boundaries = Boundaries(space, settings.boundary | walls, settings.time.order)
 
     # A given velocity is costly to integrate, so it is tried at fewer times.
     times = np.linspace(0, min(end, settings.period or end), 203 if boundaries.patches else 100_003)

@@ -150,8 +150,9 @@ class Simulation:
     def _warn_if_unsettled(self) -> None:
         schedule, time = self._flow.schedule, self._flow.settings.time
         if schedule.change is not None and not schedule.settled and self._comm.rank == 0:
+            what = "the flow or a scalar" if self._flow.settings.scalar else "the flow"
             warnings.warn(
-                f"the run reached its limit before the flow became {time.until}: it still changes "
+                f"the run reached its limit before {what} became {time.until}: it still changes "
                 f"by {schedule.change:.2g}, against a tolerance of {time.settled_within:.2g}.",
                 CaseWarning,
                 stacklevel=3,

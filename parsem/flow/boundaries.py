@@ -47,8 +47,8 @@ class Boundaries:
         self.elastic = self._of_kind(ElasticWall)
         moves = any(wall.moving_mesh for wall in elastic_walls(conditions).values())
         self.mesh_velocity = space.zero_velocity() if moves else None
-        only_flows = all(isinstance(o, FlowOpening) for o in self.openings.values())
-        self.flows_fix_everything = only_flows and not self.elastic
+        self.only_flows = all(isinstance(o, FlowOpening) for o in self.openings.values())
+        self.flows_fix_everything = self.only_flows and not self.elastic
         if self.openings and self.flows_fix_everything:
             # Continuity gives one opening its flow, so it is free to set the pressure's level.
             names = [name for name in conditions if name in self.openings]

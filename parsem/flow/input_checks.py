@@ -1,18 +1,21 @@
 """Faults in a case that show only once its formulas are evaluated on the mesh. All collective."""
 
+import warnings
+
 import numpy as np
 
 from parsem.arrays import Floats
 from parsem.case.conditions import GivenFlow, Wall
 from parsem.case.schema import Settings
 from parsem.case.signal import Signal, signals_in
-from parsem.errors import InputError, format_point
+from parsem.errors import CaseWarning, InputError, format_point
 from parsem.flow.boundaries import Boundaries
 from parsem.parallel.collective import shared_errors
 
 FLOW_RATE_MISMATCH = 1e-9
 # A given velocity's flow rate is known only as well as the mesh resolves its profile.
 VELOCITY_MISMATCH = 1e-3
+DRIFT = 0.01
 
 
 def _check_signal(key: str, signal: Signal, times: Floats) -> None:
@@ -61,9 +64,9 @@ def _some(times: Floats, count: int) -> Floats:
     return times[np.unique(np.linspace(0, len(times) - 1, count).astype(int))]
 
 
-def check_balance(boundaries: Boundaries, times: Floats) -> None:
+def check_balance(boundaries: Boundaries, times: Floats, period: float | None) -> None:
     """With no opening to take up the difference, the given inflows must sum to zero."""
-    if not boundaries.flows_fix_everything:
+    if not boundaries.only_flows:
         return
     allowed = FLOW_RATE_MISMATCH
     if boundaries.patches:
@@ -77,6 +80,16 @@ def check_balance(boundaries: Boundaries, times: Floats) -> None:
             raise InputError(
                 f"the outlets' shares sum to {100 * taken:.10g} %, and no other opening can take "
                 "up the difference. Make them sum to 100 %."
+            )
+        return
+    if boundaries.elastic:
+        cycle = times <= (period or 0)
+        if period and abs(net[cycle].mean()) > DRIFT * peak and boundaries.space.comm.rank == 0:
+            warnings.warn(
+                f"the given inflows leave a mean of {net[cycle].mean():.3g} m^3/s, which only the "
+                "elastic wall can take up. The vessel's volume will drift from cycle to cycle.",
+                CaseWarning,
+                stacklevel=1,
             )
         return
     worst = abs(net).argmax()
@@ -94,4 +107,4 @@ def check_inputs(settings: Settings, boundaries: Boundaries, end: float) -> None
     step = settings.time.step
     times = np.linspace(0, end, min(1_000_000, round(end / step) or 1) + 1 if step else 100_001)
     check_values(settings, boundaries, times)
-    check_balance(boundaries, times)
+    check_balance(boundaries, times, settings.period)

@@ -45,9 +45,12 @@ class WallPatch:
 class WallShear(Observer):
     def __init__(self, flow: Flow) -> None:
         self._flow, self._comm = flow, flow.space.comm
+        mesh_moves = flow.boundaries.mesh_velocity is not None
         self.patches = [
             WallPatch(
-                flow.boundaries.surfaces[name], flow.settings.period, condition.type == "elastic"
+                flow.boundaries.surfaces[name],
+                flow.settings.period,
+                condition.type == "elastic" or mesh_moves,
             )
             for name, condition in flow.settings.boundary.items()
             if isinstance(condition, Wall)

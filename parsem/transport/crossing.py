@@ -12,11 +12,13 @@ class Crossing:
     """Fluid that leaves takes its own value. Fluid that enters brings one, by the upwind flux.
 
     Without a given value that is zero at an inlet. At an outlet it is the section's mean, since
-    backflow is fluid that has just left.
+    backflow is fluid that has just left. Any opening is an outlet while more has left than entered.
     """
 
     def __init__(self, surface: Surface, value: Signal | None, is_outlet: bool) -> None:
         self.surface, self._value, self._is_outlet = surface, value, is_outlet
+        self.passed = 0.0
+        """The net volume that has left here."""
         self._across = flux_projections(surface.space.order)[1]
 
     def update(self, velocity: Floats, scalar: Floats) -> list[float]:
@@ -28,13 +30,15 @@ class Crossing:
         self.entering = np.maximum(-self.outflows, 0)
         return [self.outflows.sum(), np.vdot(surface.areas, scalar[surface.nodes])]
 
-    def supply(self, time: float, outflow: float, integral: float) -> None:
+    def supply(self, time: float, step: float, outflow: float, integral: float) -> None:
         surface = self.surface
+        self.passed += step * outflow
         if self._value:
             points = surface.space.points[surface.nodes].reshape(-1, 3)
             self.brought = self._value(time, points).reshape(surface.nodes.shape)
         else:
-            returning = integral / surface.area if self._is_outlet or outflow > 0 else 0.0
+            returns = self._is_outlet or outflow > 0 or self.passed > 0
+            returning = integral / surface.area if returns else 0.0
             self.brought = np.full(surface.nodes.shape, returning)
 
     def partial_flows(self, scalar: Floats) -> list[float]:

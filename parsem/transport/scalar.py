@@ -5,13 +5,16 @@ the step, and the system is solved by BiCGStab with its diagonal (Szumbarski and
 section 2.8.5). The scalar is conserved, and a constant stays one, to the solvers' tolerance.
 """
 
+import json
 import math
+import warnings
 
 import numpy as np
 
 from parsem.arrays import Floats
 from parsem.case.conditions import LumpedOutlet, Symmetry
 from parsem.case.rheology import least_viscosity
+from parsem.errors import CaseWarning
 from parsem.flow.flow import Flow
 from parsem.flow.multistep import Levels, backward_difference, extrapolation
 from parsem.flow.schedule import viscous_time
@@ -97,7 +100,7 @@ class Scalar:
         """The diagonal terms: inertia, and the upwind flux."""
         sums = [crossing.update(self._flow.solution.velocity, guess) for crossing in self.crossings]
         for crossing, row in zip(self.crossings, total(space.comm, sums), strict=True):
-            crossing.supply(time, *row)
+            crossing.supply(time, steps[0], *row)
             np.add.at(self._own, crossing.surface.nodes, crossing.entering)
             np.add.at(load, crossing.surface.nodes, crossing.entering * crossing.brought)
         diffusion = self._diffusivity * space.numbering.add_up(space.geometry.stiffness_diagonal)
@@ -117,17 +120,28 @@ class Scalar:
     def save(self, saver: Saver) -> None:
         group = f"scalars/{self.name}"
         saver.write_shared(f"{group}/count", len(self.levels))
+        saver.write_shared(f"{group}/type", self._settings.type or "none")
+        saver.write_shared(
+            f"{group}/passed", json.dumps({c.surface.name: c.passed for c in self.crossings})
+        )
         saver.write_shared(f"{group}/settling", self._settling.state)
         for age in range(len(self.levels)):
             saver.write_elements(f"{group}/{age}", self.levels[age][self._space.numbering.nodes])
 
     def load(self, source: Source) -> None:
-        """A scalar that the checkpoint lacks starts now, from its initial value."""
+        """A scalar that the checkpoint lacks, or has as another type, starts now."""
         group, space, initial = f"scalars/{self.name}", self._space, self._settings.initial
-        if not source.has(group):
+        stored_type = source.read_shared(f"{group}/type") if source.has(group) else None
+        if stored_type != (self._settings.type or "none"):
+            if stored_type and space.comm.rank == 0:
+                message = f"scalar.{self.name} has another type now, so it starts anew."
+                warnings.warn(message, CaseWarning, stacklevel=1)
             self.levels.restart(initial(self._flow.solution.time, space.points) if initial else 0.0)
             return
         ages = range(source.read_shared(f"{group}/count"))
         stored = (source.read_elements(f"{group}/{age}") for age in ages)
         self.levels.fill([space.numbering.from_elements(values) for values in stored])
         self._settling.state[:] = source.read_shared(f"{group}/settling")
+        passed = json.loads(source.read_shared(f"{group}/passed"))
+        for crossing in self.crossings:
+            crossing.passed = passed.get(crossing.surface.name, 0.0)

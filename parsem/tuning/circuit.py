@@ -1,6 +1,7 @@
 """A circuit that stands in for the three-dimensional run while values are searched for.
 
 Each outlet is reached from the inlet through a resistance and an inertance, fitted to a run.
+The vessel's own compliance is beside them.
 """
 
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ class Cycle:
     outlet_pressures: Floats
     outflows: Floats
     """(outlet, phase)"""
+    volume: Floats | None = None
 
     def results(self) -> Floats:
         """The systolic and diastolic pressures, then the outlets' shares."""
@@ -46,6 +48,12 @@ class Circuit:
         self.resistances = drops[:, 0].real / flows[:, 0].real
         inertances = (rates.conj() * drops).real.sum(axis=1) / (abs(rates) ** 2).sum(axis=1)
         self._vessel = self.resistances[:, None] + 1j * np.outer(inertances, self._frequency)
+        self._compliance = 0.0
+
+    def measure_compliance(self, cycle: Cycle) -> None:
+        """That of an elastic vessel, from a run whose pressure pulses as it should."""
+        assert cycle.volume is not None
+        self._compliance = max(0.0, np.polyfit(cycle.pressure, cycle.volume, 1)[0])
 
     def response(self, values: Floats) -> Cycle:
         """For Windkessels with the values (outlet, 3): Rp, C and Rd."""
@@ -56,6 +64,8 @@ class Circuit:
         impedances, at_no_flow = own + self._vessel, passed * np.fft.rfft(self._distal)
         supply = np.fft.rfft(cycle.outflows.sum(axis=0))
         pressure = common_pressure(supply, list(zip(impedances, at_no_flow, strict=True)))
+        admittance = (1 / impedances).sum(axis=0)
+        pressure = pressure * admittance / (admittance + 1j * self._frequency * self._compliance)
         flows = (pressure - at_no_flow) / impedances
         fields = pressure, at_no_flow + own * flows, flows
         return Cycle(cycle.period, *(np.fft.irfft(field, count) for field in fields))

@@ -117,7 +117,12 @@ class Search:
         return from_root(self._comm, lambda: load_case(self._path, self._overrides | dict(changes)))
 
     def _last_cycle(self, changes: Mapping[str, Any], cycles: int) -> Cycle:
-        length = {"time.cycles": cycles, "time.until": "periodic", "output": {"report": False}}
+        length = {
+            "time.cycles": cycles,
+            "time.until": "periodic",
+            "output": {"report": False},
+            "scalar": {},
+        }
         rows: list[dict[str, float]] = []
         with scratch_folder(self._comm) as folder:
             simulation = Simulation(self._case({**changes, **length}), folder)
@@ -132,7 +137,9 @@ class Search:
 
         pressures = np.array([sampled(f"{name}.pressure") for name in self._shares])
         outflows = -np.array([sampled(f"{name}.inflow") for name in self._shares])
-        return Cycle(self._period, sampled(f"{self.at}.pressure"), pressures, outflows)
+        return Cycle(
+            self._period, sampled(f"{self.at}.pressure"), pressures, outflows, sampled("volume")
+        )
 
     def _measure_vessel(self) -> Circuit:
         tables = {
@@ -151,10 +158,12 @@ class Search:
         circuit, shift = self._measure_vessel(), np.zeros(len(self._targets))
         for _ in range(MOST_RUNS):
             values = circuit.fit(self._targets - shift)
-            results = self._last_cycle(self.tables(values), cycles=6).results()
+            cycle = self._last_cycle(self.tables(values), cycles=6)
+            results = cycle.results()
             report(dict(zip(self._shares, results[2:], strict=True)), results[:2])
             if abs(misses(results, self._targets)).max() < ENOUGH:
                 return values
+            circuit.measure_compliance(cycle)
             shift = results - circuit.response(values).results()
         raise SolutionError(
             f"after {MOST_RUNS} runs the targets are still missed by "

@@ -10,12 +10,14 @@ import numpy as np
 
 from parsem.arrays import Floats
 from parsem.case.elastic import elastic_walls
+from parsem.errors import InputError
 from parsem.flow.correction import Correction
 from parsem.flow.openings import FlowOpening
 from parsem.flow.schemes.scheme import Step
 from parsem.flow.schemes.split import SplitStep
 from parsem.meter import stopwatch
 from parsem.parallel.collective import largest, total
+from parsem.state import Saver, Source
 from parsem.wall.block import WallBlock
 from parsem.wall.coupling import CoupledCorrection
 from parsem.wall.membrane import Membrane
@@ -47,7 +49,7 @@ class ElasticStep(SplitStep):
         self.momentum.helmholtz.add_wall(self.wall, self._block)
         # BDF3 would amplify the wall's waves. The wall is of second order anyway.
         self.momentum.most_order = 2
-        self.states, self.lasting = [], [self.wall]
+        self.states, self.lasting = [], [self, self.wall]
         self.motion = MeshMotion(self._boundaries, 2) if first.moving_mesh else None
         if self.motion:
             self.lasting.append(self.motion)
@@ -100,6 +102,10 @@ class ElasticStep(SplitStep):
         self.wall.start()
         if self.motion:
             self.motion.displacements.keep_newest()
+
+    def advance(self, steps: list[float], time: float, tolerance: float) -> None:
+        # Third-order extrapolation feeds the wall's flicker to the convection on a moving mesh.
+        super().advance(steps[:2] if self.motion else steps, time, tolerance)
 
     def _prepare(self, steps: list[float], tolerance: float) -> None:
         velocities = self._solution.velocities
@@ -161,3 +167,21 @@ class ElasticStep(SplitStep):
         row["volume"] += swelling
         row["mass_imbalance"] -= outflow
         row["coupling_iterations"] = self._block.solves
+
+    def _kinds(self) -> str:
+        return "; ".join(
+            f"'{name}' with rim = {wall.rim} and moving_mesh = {str(wall.moving_mesh).lower()}"
+            for name, wall in sorted(self._walls.items())
+        )
+
+    def save(self, saver: Saver) -> None:
+        saver.write_shared("elastic/walls", self._kinds())
+
+    def load(self, source: Source) -> None:
+        if (
+            source.has("elastic")
+            and (stored := source.read_shared("elastic/walls")) != self._kinds()
+        ):
+            raise InputError(
+                f"the checkpoint's displacement does not fit these elastic walls. It has {stored}."
+            )

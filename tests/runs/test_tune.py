@@ -1,7 +1,10 @@
 import json
 
+import numpy as np
 import pytest
 from support import parsem
+
+from parsem.tuning.circuit import Circuit, Cycle
 
 JUNCTION = """# My own notes stay.
 [mesh]
@@ -72,3 +75,14 @@ def test_a_tuned_junction_meets_its_targets(case):
 def test_bad_targets(case, more, message):
     result = parsem("tune", case, *TARGETS, *more)
     assert (result.returncode, message in result.stderr) == (2, True), result.stderr
+
+
+def test_the_circuit_counts_the_compliance_of_the_vessel():
+    """With no resistance before it, that adds to the outlet's."""
+    phases = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+    pressure, flows = 10 + np.cos(phases), 2 + np.sin(phases)[None]
+    cycle = Cycle(1.0, pressure, pressure[None], flows, volume=5 + 0.03 * pressure)
+    circuit = Circuit(cycle, np.zeros((1, 64)))
+    rigid = circuit.response(np.array([[0, 0.05, 4]]))
+    circuit.measure_compliance(cycle)
+    assert circuit.response(np.array([[0, 0.02, 4]])).pressure == pytest.approx(rigid.pressure)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from support import BEND, WORLD, assert_same_history, case_of, on_ranks, run
 
 from parsem import InputError, Results, read_history
+from parsem.errors import CaseWarning
 from parsem.verification import scalars
 from parsem.verification.runner import history_of
 
@@ -53,6 +54,24 @@ def test_a_scalar_can_join_at_a_restart_and_reaches_the_report(folder):
     ages = read_history(results)["scalar.age.mean"]
     assert np.isnan(ages[:6]).all() and 0.05 < ages[-1] < 0.06
     assert "Scalar &#39;contrast&#39;" in (results / "report.html").read_text()
+
+
+def test_backflow_at_a_given_pressure_returns_what_left(folder):
+    changes = {
+        "boundary.inlet.inflow": {"formula": "0.3 + 0.6*sin(20*t)"},
+        "scalar.c.type": "washout",
+    }
+    run(folder, BEND, changes | {"time.end": 0.2})
+    history = read_history(run(folder, BEND, changes | {"time.end": 0.3}, restart=True).output)
+    assert history["outlet.inflow"].max() > 0.25
+    assert history["outlet.c"].min() > 0.9
+
+
+def test_a_scalar_of_another_type_starts_anew_at_a_restart(folder):
+    run(folder, BEND, {"time.end": 0.06, "scalar.c.type": "washout"})
+    with pytest.warns(CaseWarning, match="scalar.c has another type"):
+        row = run(folder, BEND, {"scalar.c.type": "age"}, restart=True).measures
+    assert 0.05 < row["scalar.c.mean"] < 0.06
 
 
 def test_a_waveform_can_be_injected(folder):

@@ -7,6 +7,7 @@ from support import (
     BEND,
     WORLD,
     assert_same_history,
+    case_of,
     on_ranks,
     run,
     warped_cube,
@@ -15,6 +16,8 @@ from support import (
 
 from parsem import InputError, Results, SolutionError, read_history
 from parsem.case.overrides import with_overrides
+from parsem.errors import CaseWarning
+from parsem.preview import preview
 from parsem.verification import elastic, moving_parts
 from parsem.verification.elastic import RADIUS, STIFFNESS
 from parsem.verification.findings import last_rate
@@ -128,7 +131,7 @@ def test_rank_counts_and_a_restart_agree(folder, moving, rim):
     [
         {"boundary.outlet": {"type": "windkessel", "compliance": 0.01, "distal_resistance": 20}},
         {"boundary.outlet": {"type": "flow", "inflow": 0}, "solver.convection": "linearised"},
-        {"boundary.inlet.profile": "womersley", "boundary.outlet": {"type": "flow", "share": 0.5}},
+        {"boundary.inlet.profile": "womersley", "boundary.outlet": {"type": "flow", "inflow": 0}},
         {"boundary.outlet.form": "curl", "boundary.wall.rim": "sliding", "time": {"end": 0.08}},
         {"boundary.wall.moving_mesh": False, "solver.convection": "oifs"},
         {"fluid.viscosity": {"model": "carreau-yasuda", "preset": "blood"}},
@@ -155,6 +158,43 @@ def test_rigid_and_elastic_walls_beside_a_symmetry_plane(folder):
     row = run(folder, SOFT_BEND, changes | {"output.probes": probes}).measures
     assert row["probe.middle.dz"] > 1e-3
     assert abs(row["probe.middle.dy"]) + abs(row["probe.seam.dz"]) + abs(row["y_min.inflow"]) < 1e-9
+
+
+@pytest.mark.parametrize("rim", ["clamped", "sliding"])
+def test_a_sudden_load_on_a_moving_mesh_is_stable(rim):
+    wall = WALL | {"youngs_modulus": 1e5, "poisson_ratio": 0.3, "rim": rim}
+    changes = {"mesh.order": 4, "boundary.wall": wall, "boundary.outlet.pressure": 100}
+    moving, fixed = (
+        history_of(BEND, changes | {"time.end": 0.15, "boundary.wall.moving_mesh": moves})
+        for moves in (True, False)
+    )
+    assert_allclose(moving["volume"], fixed["volume"], rtol=3e-3)
+
+
+def test_a_graft_has_the_same_shear_across_a_restart(folder):
+    write_gmsh(folder / "cube.msh", warped_cube())
+    sides = {side: {"type": "wall"} for side in ("y_min", "y_max", "z_min")}
+    ends = dict(zip(("x_min", "x_max"), list(SOFT_BEND["boundary"].values())[:2], strict=True))
+    changes = {"mesh": {"file": "cube.msh", "order": 3}, "boundary": ends | sides | {"z_max": WALL}}
+    changes |= {"solver.tolerance": 1e-10}
+    whole = run(folder, SOFT_BEND, changes, "whole").measures
+    run(folder, SOFT_BEND, changes | {"time.end": 0.05}, "parts")
+    parts = run(folder, SOFT_BEND, changes, "parts", restart=True).measures
+    assert parts["y_max.shear"] == pytest.approx(whole["y_max.shear"], rel=1e-7)
+
+
+def test_a_restart_with_another_rim_is_refused(folder):
+    run(folder, SOFT_BEND, {"time.end": 0.02})
+    with pytest.raises(InputError, match="It has 'wall' with rim = clamped"):
+        run(folder, SOFT_BEND, {"boundary.wall.rim": "sliding"}, restart=True)
+
+
+def test_flows_that_do_not_balance_are_previewed_as_given_and_warned_of(folder):
+    flows = {"boundary.outlet": {"type": "flow", "inflow": -0.1}, "boundary.inlet.inflow": 0.5}
+    case = case_of(folder, SOFT_BEND, flows | {"time.period": 0.04})
+    with pytest.warns(CaseWarning, match="mean of 0.4 m"):
+        found = preview(case.settings, case.mesh())
+    assert [found.inflows[end] for end in ("inlet", "outlet")] == pytest.approx([0.5, -0.1], 0.02)
 
 
 def test_displacement_reaches_the_fields_and_the_report(folder):
@@ -185,6 +225,7 @@ def test_a_collapsing_vessel_stops_cleanly_before_it_tangles(folder):
         ({"boundary.wall.tethering.mass": -1}, "tethering.mass should be 0 or more"),
         ({"boundary.wall.thickness": {"formula": "x"}}, "thickness should be .* somewhere"),
         ({"boundary.wall.circumferential_tension": 500}, "tensions are too large"),
+        ({"boundary.outlet": {"type": "flow", "share": 0.5}}, "shares sum to 50 %"),
         ({"solver.stokes": "velocity-correction"}, "needs rigid walls"),
         ({"solver.convection": "oifs"}, "moving_mesh = false"),
     ],

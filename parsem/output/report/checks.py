@@ -53,6 +53,9 @@ def _settling(run: Run) -> Check:
         return Check(False, "Only one cycle was computed", finding, advice)
     last = max(found)
     finding = f"Cycle {last} differs from the one before by {percent(found[last])}"
+    if found[last] < tolerance(run) and run.summary.get("settled") is False:
+        finding += ", but the amount of a scalar was still changing."
+        return Check(False, "The scalars do not repeat yet", finding, advice)
     if found[last] < tolerance(run):
         return Check(True, "The cycles repeat", f"{finding}, and {allowed} is allowed.")
     finding += f", and only {allowed} is allowed."
@@ -63,9 +66,11 @@ def _mass(run: Run) -> Iterator[Check]:
     if not (run.names and (peak := run.gross_inflow.max())):
         return
     worst = max(map(abs, run.extremes("mass_imbalance"))) / peak
-    finding = f"Inflow and outflow differ by at most {percent(worst)} of the peak inflow."
+    elastic = any(table["type"] == "elastic" for table in run.case["boundary"].values())
+    sides = "Net inflow and the vessel's swelling" if elastic else "Inflow and outflow"
+    finding = f"{sides} differ by at most {percent(worst)} of the peak inflow."
     if worst < 1e-6:
-        finding = "Inflow and outflow differ by less than a millionth of the peak inflow."
+        finding = f"{sides} differ by less than a millionth of the peak inflow."
     if worst <= ALLOWED_IMBALANCE:
         yield Check(True, "What flows in flows out", finding)
     else:
