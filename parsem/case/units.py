@@ -115,6 +115,8 @@ def finite_number(value: Any) -> float:
 def to_si(value: Any, dimension: Dimension) -> float:
     """A bare number is SI already. A string is a number followed by its unit."""
     advice = f'write a bare number in {dimension.si}, or a string such as "2 {dimension.example}"'
+    if dimension.si == "dimensionless":
+        advice = "write a bare number, without quotes"
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError(f"{value!r} is not a {dimension.name}: {advice}")
     if not isinstance(value, str):

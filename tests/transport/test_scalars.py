@@ -87,6 +87,7 @@ def test_a_waveform_can_be_injected(folder):
         ("a", {}, "give 'diffusivity'"),
         ("a", {"diffusivity": -1}, "diffusivity: should be greater"),
         ("a", {"diffusivity": "1 mm"}, "not a unit of diffusivity"),
+        ("a", {"type": "age", "initial": "1"}, "write a bare number, without quotes"),
         ("a", {"type": "aeg"}, "'age' or 'washout'"),
         ("a", {"type": "age", "fixed": {"wal": 0}}, "Did you mean 'wall'"),
         ("a", {"type": "age", "inflow": {"wall": 0}}, "nothing flows in there"),
