@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parsem.arrays import Floats
 from parsem.case import conditions
 from parsem.flow.multistep import Levels, backward_difference
 
@@ -21,6 +22,16 @@ class Equation(NamedTuple):
     inflow: float
     value: float
     supply: float = 0.0
+
+
+def in_increments(
+    equations: Sequence[Equation], so_far: Floats, scale: float = 1.0
+) -> list[Equation]:
+    """The equations for what is yet to be added to the openings' pressures, over `scale`."""
+    return [
+        e._replace(pressure=e.pressure * scale, value=e.value - e.pressure * pressure)
+        for e, pressure in zip(equations, so_far, strict=True)
+    ]
 
 
 def without_impulse(equations: Sequence[Equation]) -> list[Equation]:

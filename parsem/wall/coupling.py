@@ -18,7 +18,7 @@ from parsem.arrays import Floats
 from parsem.errors import SolutionError
 from parsem.flow.boundaries import Boundaries
 from parsem.flow.correction import Correction
-from parsem.flow.openings import Equation
+from parsem.flow.openings import Equation, in_increments
 from parsem.kernels import flat
 from parsem.meter import stopwatch
 from parsem.parallel.collective import total
@@ -116,10 +116,7 @@ class CoupledCorrection(Correction):
                 impulse += remainder
                 self._push(remainder, impulses[:0], scratch, velocity)
             stopwatch.lap("pressure solve")
-            left = [
-                e._replace(value=e.value - e.pressure * x)
-                for e, x in zip(equations, impulses, strict=True)
-            ]
+            left = in_increments(equations, impulses)
             more, inflows = self._satisfied(left, velocity, np.zeros(len(left)))
             scratch.fill(0)
             flat.add_combination(

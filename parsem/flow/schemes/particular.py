@@ -14,6 +14,7 @@ import numpy as np
 from parsem.arrays import Floats
 from parsem.case.schema import Settings
 from parsem.flow.boundaries import Boundaries
+from parsem.flow.openings import in_increments
 from parsem.flow.schemes.scheme import Step
 from parsem.parallel.collective import total
 from parsem.state import Saver, Source
@@ -68,7 +69,8 @@ class ParticularSolutions:
         if not step.equations:
             return np.zeros(0), added
         known = self._outflows(step.velocity), scale * self._conductance
-        increments, inflows = self._boundaries.satisfy(step.in_increments(), *known)
+        equations = in_increments(step.equations, step.multipliers)
+        increments, inflows = self._boundaries.satisfy(equations, *known)
         differences = increments[:-1] - increments[-1]
         for weight, (own_velocity, own_pressure) in zip(differences, self._solutions, strict=True):
             added += scale * weight * own_velocity

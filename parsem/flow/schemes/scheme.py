@@ -13,7 +13,7 @@ from parsem.flow.correction import Correction
 from parsem.flow.ends import Ends
 from parsem.flow.momentum import Momentum
 from parsem.flow.multistep import extrapolation
-from parsem.flow.openings import Equation, without_impulse
+from parsem.flow.openings import Equation, in_increments, without_impulse
 from parsem.flow.solution import Solution
 from parsem.kernels import flat
 from parsem.meter import stopwatch
@@ -29,13 +29,6 @@ class Step:
     multipliers: Floats
     equations: Sequence[Equation]
     tolerance: float
-
-    def in_increments(self, scale: float = 1.0) -> list[Equation]:
-        """The openings' equations for what is yet to be added to their pressures, over `scale`."""
-        return [
-            e._replace(pressure=e.pressure * scale, value=e.value - e.pressure * so_far)
-            for e, so_far in zip(self.equations, self.multipliers, strict=True)
-        ]
 
 
 class Scheme(ABC):
@@ -131,9 +124,9 @@ class Scheme(ABC):
     def _project(self, step: Step, in_sequence: bool) -> Floats:
         """Correct the velocity through M⁻¹, add what that takes to the pressures, and give Q."""
         momentum, inertia = self.momentum, self.momentum.inertia
-        goal = step.in_increments(inertia), step.tolerance, momentum.size
+        equations = in_increments(step.equations, step.multipliers, inertia)
         impulse, impulses, inflows = self.correction.apply(
-            step.velocity, *goal, momentum.load, in_sequence
+            step.velocity, equations, step.tolerance, momentum.size, momentum.load, in_sequence
         )
         flat.add_scaled(inertia, impulse, step.pressure)
         step.multipliers += inertia * impulses
