@@ -55,6 +55,14 @@ def add_rows(places: Integers, rows: Floats, out: Floats) -> None:
             out[places[row], column] += rows[row, column]
 
 
+@kernel
+def copy_rows(places: Integers, rows: Floats, out: Floats) -> None:
+    """out = rows[places]"""
+    for row in range(len(places)):
+        for column in range(rows.shape[1]):
+            out[row, column] = rows[places[row], column]
+
+
 # The rest go through several long arrays in runs, so that each comes from memory only once.
 
 

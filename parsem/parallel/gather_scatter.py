@@ -1,31 +1,55 @@
-"""Nodes that ranks share, and the exchange between neighbours, on a PETSc star forest."""
+"""Nodes that ranks share, and the exchange between neighbours.
+
+It uses MPI's persistent requests. A PETSc star forest took several times as long for each exchange.
+"""
 
 import math
-from functools import cache
+import weakref
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from parsem.arrays import Floats, Integers
-from parsem.kernels.flat import add_rows
+from parsem.kernels.flat import add_rows, copy_rows
 from parsem.meter import traffic
 from parsem.parallel.collective import Comm
 
-
-@cache
-def _row_type(width: int, itemsize: int) -> MPI.Datatype:
-    # PETSc has no single precision beside its double, but it copies integers of that size.
-    entry = MPI.DOUBLE if itemsize == 8 else MPI.INT
-    # It does not recognise a contiguous type of one entry.
-    return entry.Create_contiguous(width).Commit() if width > 1 else entry
+# Every exchange is over before the next begins, so one tag serves all.
+TAG = 20_040
 
 
-def _star_forest(comm: Comm, root_count: int, ranks: Integers, places: Integers) -> PETSc.SF:
-    forest = PETSc.SF().create(comm)
-    forest.setGraph(root_count, None, np.stack([ranks, places], axis=1).astype(PETSc.IntType))
-    forest.setUp()
-    return forest
+class _Route:
+    """The messages between owners and ghosts, for rows of one width and precision."""
+
+    def __init__(self, comm: Comm, copied: Integers, ghosts: Integers, like: Floats) -> None:
+        """`copied` and `ghosts` count the rows that this rank has in common with each other."""
+        self.copies, self.ghosts = (
+            np.empty((counts.sum(), like.shape[1]), like.dtype) for counts in (copied, ghosts)
+        )
+
+        def requests(
+            make: "type[MPI.Prequest]", rows: Floats, counts: Integers
+        ) -> list[MPI.Prequest]:
+            ends = np.cumsum(counts)
+            return [
+                make(rows[ends[r] - counts[r] : ends[r]], r, TAG) for r in np.flatnonzero(counts)
+            ]
+
+        at_owner, at_ghost = (self.copies, copied), (self.ghosts, ghosts)
+        self.outwards = requests(comm.Recv_init, *at_ghost) + requests(comm.Send_init, *at_owner)
+        self.inwards = requests(comm.Recv_init, *at_owner) + requests(comm.Send_init, *at_ghost)
+        weakref.finalize(self, _free, self.outwards + self.inwards).atexit = False
+
+
+def _free(requests: list[MPI.Prequest]) -> None:
+    if not MPI.Is_finalized():
+        for request in requests:
+            request.Free()
+
+
+def _complete(requests: list[MPI.Prequest]) -> None:
+    MPI.Prequest.Startall(requests)
+    MPI.Prequest.Waitall(requests)
 
 
 class GatherScatter:
@@ -42,51 +66,51 @@ class GatherScatter:
         self._neighbours = len(np.unique(owners[self.owned :]))
         if self._alone:
             return
-        # Each owner is told which nodes are wanted, and answers with where it keeps them.
-        owners = owners[self.owned :]
-        by_owner = np.argsort(owners, kind="stable")
-        ends = np.cumsum(np.bincount(owners, minlength=comm.size))
-        questions = comm.alltoall(np.split(keys[self.owned :][by_owner], ends[:-1]))
+        self._ghosts = self.owned + np.argsort(owners[self.owned :], kind="stable")
+        """In the order of their owners."""
+        self._places = np.argsort(self._ghosts)
+        """Where each ghost is in that order."""
+        ghost_counts = np.bincount(owners[self.owned :], minlength=comm.size)
+        questions = comm.alltoall(np.split(keys[self._ghosts], np.cumsum(ghost_counts)[:-1]))
         order = np.argsort(keys[: self.owned])
         self._copied = order[np.searchsorted(keys[order], np.concatenate(questions))]
         """For each ghost that others hold of this rank's nodes, the node."""
-        answers = np.stack([self._copied, np.arange(len(self._copied))], axis=1)
-        ends = np.cumsum([len(asked) for asked in questions])
-        places = np.empty((len(owners), 2), dtype=np.int64)
-        places[by_owner] = np.concatenate(comm.alltoall(np.split(answers, ends[:-1])))
-        self._outwards = _star_forest(comm, self.owned, owners, places[:, 0])
-        self._inwards = _star_forest(comm, len(self._copied), owners, places[:, 1])
-        self._inboxes: dict[tuple[int, int], Floats] = {}
+        self._counts = np.array([len(asked) for asked in questions]), ghost_counts
+        self._routes: dict[int | tuple[int, int], _Route] = {}
 
-    def _ghosts(self, values: Floats) -> Floats:
-        """Also counts the exchange. Its messages are those between the ghosts and their owners."""
-        ghosts = values[self.owned : self.size]
+    def _count(self, values: Floats) -> None:
+        """The messages counted are those between this rank's ghosts and their owners."""
         traffic["exchanges"] += 1
         traffic["messages"] += self._neighbours
-        traffic["bytes"] += ghosts.nbytes
+        traffic["bytes"] += (self.size - self.owned) * values.strides[0]
         traffic["bytes_per_ghost"] += values.strides[0]
-        return ghosts
+
+    def _route(self, values: Floats) -> tuple[_Route, Floats]:
+        """Also gives the values as rows."""
+        rows = values.reshape(-1, math.prod(values.shape[1:]))
+        if (route := self._routes.get(kind := (rows.shape[1], rows.itemsize))) is None:
+            route = self._routes[kind] = _Route(self.comm, *self._counts, rows)
+        return route, rows
 
     def add_to_owners(self, values: Floats) -> None:
         """Add every ghost to its owner's value, and zero the ghost."""
-        ghosts = self._ghosts(values)
+        self._count(values)
         if self._alone:
             return
-        kind = (width := math.prod(values.shape[1:])), values.itemsize
-        if (inbox := self._inboxes.get(kind)) is None:
-            inbox = self._inboxes[kind] = np.empty((len(self._copied), width), values.dtype)
-        self._inwards.reduceBegin(row := _row_type(*kind), ghosts, inbox, MPI.REPLACE)
-        self._inwards.reduceEnd(row, ghosts, inbox, MPI.REPLACE)
-        add_rows(self._copied, inbox, values.reshape(-1, width))
-        ghosts.fill(0)
+        route, rows = self._route(values)
+        copy_rows(self._ghosts, rows, route.ghosts)
+        _complete(route.inwards)
+        add_rows(self._copied, route.copies, rows)
+        rows[self.owned : self.size] = 0
 
     def copy_to_ghosts(self, values: Floats) -> None:
-        ghosts = self._ghosts(values)
+        self._count(values)
         if self._alone:
             return
-        row, owned = _row_type(math.prod(values.shape[1:]), values.itemsize), values[: self.owned]
-        self._outwards.bcastBegin(row, owned, ghosts, MPI.REPLACE)
-        self._outwards.bcastEnd(row, owned, ghosts, MPI.REPLACE)
+        route, rows = self._route(values)
+        copy_rows(self._copied, rows, route.copies)
+        _complete(route.outwards)
+        copy_rows(self._places, route.ghosts, rows[self.owned : self.size])
 
     def assemble(self, values: Floats) -> Floats:
         """In place, give every copy of a node the sum over all its copies."""
