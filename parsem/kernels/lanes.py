@@ -110,6 +110,20 @@ def splat(_: Any, value: Any, like: Any) -> Any:
 
 
 @intrinsic
+def lane_sum(_: Any, value: Any) -> Any:
+    """The sum of a vector's lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, half = args[0], LANES // 2
+        while half:
+            low, high = (shuffle(builder, vector, vector, range(n, n + half)) for n in (0, half))
+            vector, half = builder.fadd(low, high), half // 2
+        return builder.extract_element(vector, INT32(0))
+
+    return types.Float(f"float{value.bitwidth}")(value), emit
+
+
+@intrinsic
 def thrice(_: Any, value: Any) -> Any:
     """The three vectors in which each entry of this one comes three times in a row."""
 

@@ -27,7 +27,8 @@ class HarmonicExtension:
             self._cycle.weights.astype(space.precision),
         )
         arrays = space.zero_velocity().reshape(-1), space.zero_velocity().reshape(-1)
-        preconditioner = Preconditioner(self._precondition, space.precision)
+        diagonal = np.resize(self._weights, space.numbering.size).repeat(3)
+        preconditioner = Preconditioner(self._precondition, space.precision, diagonal)
         self.krylov = KrylovSolver("mesh", space.comm, *arrays, self._multiply, preconditioner)
         self._sequence = Sequence(space.comm, self.krylov, space.precision)
 

@@ -2,7 +2,7 @@
 Anal. 10, 1973).
 
 A step solves with the same factor some ten times, so only the reading of it counts. Dense fronts
-in the working precision take a third of the time of CHOLMOD's or MUMPS's solve.
+in the working precision take a fraction of the time of CHOLMOD's or MUMPS's solve.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from parsem.arrays import Flags, Floats, Integers, Precision
 from parsem.errors import SolutionError
 from parsem.kernels.frontal import eliminate, substitute
 from parsem.kernels.memory import aligned_zeros
+from parsem.kernels.processor import LANES
 
 
 class _Front(NamedTuple):
@@ -41,12 +42,13 @@ class Dissection:
         sizes = 3 * np.array([[len(f.inner), len(f.outer)] for f in self._fronts], int).reshape(
             -1, 2
         )
-        lengths = np.stack([sizes.sum(axis=1), sizes[:, 0] * sizes.sum(axis=1)], axis=1)
-        self._table = np.hstack([np.cumsum(lengths, axis=0) - lengths, sizes])
+        widths = -(-sizes[:, :1] // LANES)
+        lengths = np.stack([sizes.sum(axis=1), widths[:, 0] * sizes.sum(axis=1)], axis=1)
+        self._table = np.hstack([np.cumsum(lengths, axis=0) - lengths, sizes, widths])
         nodes = [part for front in self._fronts for part in (front.inner, front.outer)]
         self._places = _unknowns(np.concatenate([np.zeros(0, int), *nodes]))
-        self._factor = aligned_zeros(lengths[:, 1].sum(), precision=precision)
-        self._work = np.zeros(sizes.max(initial=0))
+        self._factor = aligned_zeros(lengths[:, 1].sum(), LANES, precision=precision)
+        self._work = aligned_zeros(widths.max(initial=0) * LANES)
 
     def _dissect(self, faces: Integers) -> tuple[Integers, Integers]:
         """Returns the nodes that are left, and on how many of these faces each is."""
@@ -72,7 +74,7 @@ class Dissection:
         Returns the Schur complement on `remaining`.
         """
         waiting = [np.zeros((0, 0))]
-        for front, (_, start, inner, outer) in zip(self._fronts, self._table, strict=True):
+        for front, (_, start, inner, outer, width) in zip(self._fronts, self._table, strict=True):
             pieces = (
                 [scale * matrices[front.face]]
                 if front.face >= 0
@@ -86,7 +88,8 @@ class Dissection:
             rows = np.vstack(
                 [inverse := _inverse(matrix[:inner, :inner]), matrix[inner:, :inner] @ inverse]
             )
-            self._factor[start : start + rows.size] = rows.ravel()
+            stored = self._factor[start : start + len(rows) * width]
+            stored.reshape(len(rows), width * LANES)[:, :inner] = rows
             waiting.append(matrix[inner:, inner:] - rows[inner:] @ matrix[:inner, inner:])
         return waiting[-1]
 

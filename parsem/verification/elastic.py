@@ -120,8 +120,9 @@ def pulse(order: int, steps: int) -> dict[str, Floats]:
     return history_of(example("pressure-pulse"), changes | {"output.fields_every": 1})
 
 
-def short_pulse(steps: int, **wall: Any) -> dict[str, Floats]:
+def short_pulse(steps: int, order: int = 4, **wall: Any) -> dict[str, Floats]:
     changes = {"mesh.generate.length": 0.02, "mesh.generate.core": 1, "output": {}}
+    changes |= {"mesh.order": order}
     changes |= {f"boundary.wall.{key}": value for key, value in wall.items()}
     tree = with_overrides(example("pressure-pulse"), changes)
     return history_of(tree, {"time": {"end": 0.002, "step": 0.002 / steps}})
@@ -156,4 +157,8 @@ def check_pulse(quick: bool) -> Iterator[Outcome]:
     errors = [volume_error(short_pulse(steps, rim="sliding")) for steps in (20, 40, 80)]
     yield at_least("Order of the error in the volume's balance", last_rate(errors), 1.8)
     yield Curve("Pressure pulse", "step", "volume balance", [1e-4, 5e-5, 2.5e-5], errors)
-    yield noted("That error with the kink of a clamped rim", volume_error(runs[-1]))
+    # The kink at a clamped rim adds an error of quadrature, which no step size changes.
+    errors = [volume_error(short_pulse(steps)) for steps in (20, 40, 80)]
+    yield at_least("Its order with a clamped rim", last_rate(abs(np.diff(errors)).tolist()), 1.8)
+    yield noted("What that rim leaves at order 4", errors[-1])
+    yield at_most("What it leaves at order 7", volume_error(short_pulse(80, 7)), errors[-1] / 3)

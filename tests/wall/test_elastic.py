@@ -87,6 +87,8 @@ def test_a_moving_mesh_keeps_a_uniform_flow_and_follows_a_steady_one():
 def test_the_volume_grows_by_the_net_inflow():
     errors = [elastic.volume_error(elastic.short_pulse(n, rim="sliding")) for n in (20, 40)]
     assert last_rate(errors) > 1.8
+    clamped = [elastic.volume_error(elastic.short_pulse(n)) for n in (10, 20, 40)]
+    assert last_rate(abs(np.diff(clamped))) > 1.8
     assert elastic.volume_error(elastic.short_pulse(20, moving_mesh=False)) < 1e-5
 
 
