@@ -1,12 +1,9 @@
-"""Files that are either whole or absent, and HDF5 files that say what they are."""
+"""Files that are either whole or absent."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-
-import h5py
 
 from parsem.errors import InputError
 
@@ -20,6 +17,13 @@ def commit(partial: Path, path: Path) -> None:
     with open(partial, "rb") as file:
         os.fsync(file.fileno())
     os.replace(partial, path)
+    # The name must outlast a power cut too, since older files may now be deleted.
+    with suppress(OSError):  # not every file system can do that
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 @contextmanager
@@ -43,26 +47,3 @@ def written_atomically(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
-
-
-@dataclass(frozen=True)
-class StoredFormat:
-    name: str
-    version: int
-
-    @contextmanager
-    def open(self, path: Path) -> Iterator[h5py.File]:
-        """Open for reading, if the file is of this format and no newer than this program."""
-        # Locks are missing on some cluster file systems, and these files never change.
-        with h5py.File(path, "r", locking=False) as file:
-            found = file["format"][()].decode() if "format" in file else "some other HDF5 file"
-            if found != self.name:
-                raise InputError(
-                    f"{path} is not a {self.name}: it is {'a ' * ('format' in file)}{found}."
-                )
-            if (version := int(file["format_version"][()])) > self.version:
-                raise InputError(
-                    f"{path} has format version {version}, and this parsem reads up to "
-                    f"{self.version}. Install a newer parsem."
-                )
-            yield file

@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mpi4py import MPI
@@ -17,11 +18,12 @@ from parsem.mesh.partition import MeshPart, check_rank_count, split
 from parsem.meter import stopwatch
 from parsem.output import folder
 from parsem.output.assembly import make_observers
-from parsem.output.checkpoint_file import load_checkpoint
+from parsem.output.checkpoint_reader import load_checkpoint
 from parsem.output.checkpoints import list_checkpoints
+from parsem.output.lock import FolderLock
 from parsem.output.observer import Status
-from parsem.parallel.collective import Comm, deal, from_root, shared_errors
-from parsem.parallel.element_file import check_parallel_hdf5
+from parsem.parallel.collective import Comm, check_world, deal, from_root, shared_errors
+from parsem.parallel.joint_file import announce_slow_route
 from parsem.parallel.threads import one_thread
 from parsem.sem.space import Space
 from parsem.transport.scalar import Scalar
@@ -57,11 +59,25 @@ class Simulation:
         overwrite: bool = False,
         comm: Comm | None = None,
     ) -> None:
+        if comm is None:
+            check_world()
         self._comm = comm = MPI.COMM_WORLD if comm is None else comm
         self.output = Path(case.path.with_suffix("") if output is None else output)
-        start = restart if isinstance(restart, bool) else Path(restart)
-        check_parallel_hdf5(comm)
-        plan = from_root(comm, lambda: folder.plan(self.output, start, overwrite))
+        self._lock: FolderLock | None = None
+        self._failure: Exception | None = None
+        self._stopped = False
+        with shared_errors(comm):
+            if comm.rank == 0:
+                self._lock = folder.claim(self.output)
+        try:
+            self._set_up(case, restart if isinstance(restart, bool) else Path(restart), overwrite)
+        except BaseException:
+            self._release()
+            raise
+
+    def _set_up(self, case: Case, restart: Path | bool, overwrite: bool) -> None:
+        comm = self._comm
+        plan = from_root(comm, lambda: folder.plan(self.output, restart, overwrite))
         if (end := case.settings.end) and plan.time > end * (1 + 1e-9):
             raise InputError(
                 f"the checkpoint {plan.checkpoint} is at t = {plan.time:.6g} s, which is past "
@@ -77,15 +93,21 @@ class Simulation:
         flow.followers += scalars
         self._observers = make_observers(plan, flow, scalars)
         if plan.checkpoint:
-            load_checkpoint(plan.checkpoint, space, [flow, *self._observers])
+            load_checkpoint(plan.checkpoint, space, flow, self._observers)
         else:
             flow.start()
 
-        self._failure: SolutionError | None = None
-        if not flow.finished:
-            from_root(comm, lambda: folder.prepare(plan))
-            for observer in self._observers:
-                observer.begin()
+        wants_report = case.settings.output.report
+        if flow.finished and not from_root(comm, lambda: folder.is_unfinished(plan, wants_report)):
+            self._release()
+            return
+        announce_slow_route(comm)
+        self._confirm_lock()
+        from_root(comm, lambda: folder.prepare(plan))
+        for observer in self._observers:
+            observer.begin()
+        if flow.finished:  # it was killed after its last checkpoint
+            self._finish(Status.DONE, "")
 
     @property
     def time(self) -> float:
@@ -123,29 +145,48 @@ class Simulation:
             raise self._failure
         if self.finished:
             raise InputError("the run has reached time.end, so there is no step to take.")
-        try:
+        if self._stopped:
+            raise InputError("the run was stopped. Continue it with restart=True.")
+        self._confirm_lock()
+        with self._ending_on_failure():
             self._flow.advance()
-        except SolutionError as error:
-            self._finish(Status.FAILED, str(error))
-            kept = from_root(self._comm, lambda: list(list_checkpoints(self.output).values()))
-            note = f" The last good checkpoint is {kept[-1]}." if kept else ""
-            self._failure = SolutionError(f"{error}{note}")
-            raise self._failure from None
-        for observer in self._observers:
-            self._flow.measures |= observer.measure()
-        for observer in self._observers:
-            observer.after_step()
-        stopwatch.lap("outputs")
-        if self.finished:
-            self._finish(Status.DONE, "")
-            self._warn_if_unsettled()
+            for observer in self._observers:
+                self._flow.measures |= observer.measure()
+            for observer in self._observers:
+                observer.after_step()
+            stopwatch.lap("outputs")
+            if self.finished:
+                self._finish(Status.DONE, "")
+                self._warn_if_unsettled()
 
     def run(self, callback: Callable[["Simulation"], object] | None = None) -> None:
-        """Step to the end, calling `callback(self)` after each step."""
-        while not self.finished:
+        """Step to the end, or until `stop`, calling `callback(self)` after each step."""
+        while not (self.finished or self._stopped):
             self.step()
             if callback:
                 callback(self)
+
+    @one_thread()
+    def stop(self) -> None:
+        """End the run here, with a checkpoint to restart from. Does nothing if it has ended."""
+        if not (self.finished or self._stopped or self._failure):
+            self._confirm_lock()
+            with self._ending_on_failure():
+                self._finish(Status.STOPPED, "")
+            self._stopped = True
+
+    @contextmanager
+    def _ending_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except (SolutionError, InputError) as error:
+            with suppress(InputError):  # the disk may be full, and the first error tells more
+                self._finish(Status.FAILED, str(error))
+            self._release()
+            kept = from_root(self._comm, lambda: list(list_checkpoints(self.output).values()))
+            note = f" The last good checkpoint is {kept[-1]}." if kept else ""
+            self._failure = type(error)(f"{error}{note}")
+            raise self._failure from None
 
     def _warn_if_unsettled(self) -> None:
         schedule, time = self._flow.schedule, self._flow.settings.time
@@ -161,3 +202,13 @@ class Simulation:
     def _finish(self, status: Status, message: str) -> None:
         for observer in self._observers:
             observer.finish(status, message)
+        self._release()
+
+    def _confirm_lock(self) -> None:
+        with shared_errors(self._comm):
+            if self._lock:
+                self._lock.confirm()
+
+    def _release(self) -> None:
+        if self._lock:
+            self._lock.release()

@@ -17,6 +17,9 @@ class Saver(Protocol):
 
 
 class Source(Protocol):
+    exact: bool
+    """False at another order. Only fields at the velocity's nodes can then be read."""
+
     def has(self, name: str) -> bool: ...
 
     def read_elements(self, name: str) -> Floats: ...

@@ -29,5 +29,9 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("launch", ["alone", pytest.param("mpirun", marks=pytest.mark.mpi)])
 
 
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=5, help="in tests/faults/test_kills.py")
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "any_ranks: run on 1, 2 and 3 ranks")

@@ -3,18 +3,22 @@
 import itertools
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import meshio
 import numpy as np
 import pytest
 from mpi4py import MPI
 from numpy.testing import assert_array_equal
 
-from parsem import read_history
+from parsem import Results, read_history
 from parsem.case.loading import Case
 from parsem.case.overrides import with_overrides
 from parsem.mesh.conversion import VTK_NODES
@@ -85,19 +89,91 @@ def write_case(folder, tree, changes=None):
     return path
 
 
-def parsem(*arguments, ranks=None, program=("-m", "parsem"), wrapper=()):
-    """Run the command as a user would."""
+def _invocation(arguments, ranks=None, program=("-m", "parsem"), wrapper=(), env=None):
     launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks else []
     # os.environ lacks what this process's own MPI has since added, which would mislead mpirun.
     allow_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    return subprocess.run(
-        [*launcher, *wrapper, sys.executable, *program, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        timeout=300,
-        stdin=subprocess.DEVNULL,
-        env=os.environ | allow_root,
-    )
+    return {
+        "args": [*launcher, *map(str, wrapper), sys.executable, *program, *map(str, arguments)],
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+        "stdin": subprocess.DEVNULL,
+        "text": True,
+        "env": os.environ | allow_root | (env or {}),
+    }
+
+
+def parsem(*arguments, **options):
+    """Run the command as a user would."""
+    return subprocess.run(**_invocation(arguments, **options), timeout=300)
+
+
+@contextmanager
+def started(*arguments, **options):
+    """The same in the background. Whatever is left of it is killed on leaving."""
+    with subprocess.Popen(**_invocation(arguments, **options), start_new_session=True) as process:
+        try:
+            yield process
+        finally:
+            signal_all(process, signal.SIGKILL)
+
+
+def processes_of(process):
+    """It and all that it has started, oldest first."""
+    found = []
+    for entry in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if os.getsid(int(entry.name)) == process.pid:
+                found.append(int(entry.name))
+    return sorted(found)
+
+
+def signal_all(process, number):
+    for pid in processes_of(process):
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
+def wait_until(condition, seconds=120, pause=0.01):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(pause)
+
+
+def rows_in(results):
+    with suppress(OSError):
+        return (results / "history.csv").read_bytes().count(b"\n") - 1
+    return 0
+
+
+def datasets(path, without=()):
+    """All of an HDF5 file, by name."""
+    found = {}
+
+    def take(name, item):
+        if isinstance(item, h5py.Dataset) and name not in without:
+            found[name] = item.shape, item.dtype, item[...].tobytes()
+
+    with h5py.File(path, "r") as file:
+        file.visititems(take)
+    return found
+
+
+def assert_same_results(first, second):
+    """Bit for bit: the history, the last checkpoint, every field file and the summary."""
+    assert (first / "history.csv").read_text() == (second / "history.csv").read_text()
+    last = [max((results / "checkpoints").iterdir()) for results in (first, second)]
+    assert datasets(last[0], {"run", "checksums"}) == datasets(last[1], {"run", "checksums"})
+    names = [
+        sorted(path.relative_to(r) for path in r.rglob("*") if "checkpoints" not in path.parts)
+        for r in (first, second)
+    ]
+    assert names[0] == names[1]
+    for name in (name for name in names[0] if name.suffix in (".hdf", ".h5", ".vtkhdf")):
+        assert datasets(first / name) == datasets(second / name), name
+    summaries = [Results(r).summary | {"run": "", "seconds_per_step": 0} for r in (first, second)]
+    assert summaries[0] == summaries[1]
 
 
 def shuffled(mesh, seed=0, mirror=False):

@@ -1,11 +1,7 @@
 """Running a case, and recording its time, its iterations, its messages and its memory."""
 
-import re
-import resource
 import warnings
 from collections import Counter
-from contextlib import suppress
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +10,7 @@ import numpy as np
 from parsem.case.loading import Case
 from parsem.errors import CaseWarning, InputError
 from parsem.flow.flow import Flow
+from parsem.memory import peak_memory
 from parsem.meter import stopwatch, traffic
 from parsem.output.folder import scratch_folder
 from parsem.parallel.collective import Comm, largest, total
@@ -22,19 +19,9 @@ from parsem.simulation import Simulation
 FLOOR_STEPS = 30
 
 
-def _peak_memory(restart: bool = False) -> int:
-    """Of this process, in bytes. Linux can restart the count from the present size."""
-    with suppress(OSError):
-        if restart:
-            Path("/proc/self/clear_refs").write_text("5")
-        if found := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
-            return 1024 * int(found[1])
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 def time_run(case: Case, comm: Comm, most_steps: int | None) -> tuple[dict[str, Any], Flow]:
     """Collective. The first step is timed apart, and the outputs of the last are left out."""
-    idle = _peak_memory(restart=True)
+    idle = peak_memory(restart=True)
     with scratch_folder(comm) as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", CaseWarning)
         began = perf_counter()
@@ -53,7 +40,7 @@ def time_run(case: Case, comm: Comm, most_steps: int | None) -> tuple[dict[str, 
                 counts.update({k: v for k, v in flow.measures.items() if k.endswith("_iterations")})
     if not steps:
         raise InputError("the case has under three steps, which is too few to time.")
-    space, grown = flow.space, _peak_memory() - idle
+    space, grown = flow.space, peak_memory() - idle
     points = space.part.total_elements * (space.order + 1) ** 3
     step = float(total(comm, sum(phases.values()))) / comm.size / steps
     kinds = "reductions", "exchanges", "messages", "bytes", "bytes_per_ghost"

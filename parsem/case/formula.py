@@ -2,13 +2,14 @@
 
 import ast
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from parsem.arrays import Floats
+from parsem.case.limits import FORMULA_CHARACTERS, check_at_most
 from parsem.case.units import finite_number
 from parsem.errors import nearest_match
 
@@ -51,52 +52,54 @@ class Formula:
     def __init__(self, text: str, variables: Sequence[str]) -> None:
         self.text = text
         self._allowed = tuple(variables)
+        check_at_most(len(text), FORMULA_CHARACTERS, "characters in its formula")
         # ^ is replaced before parsing, since Python would give it the precedence of exclusive or.
         source = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 tree = ast.parse(source, mode="eval").body
-            self._program = list(self._compile(tree))
+            self._program = self._compile(tree)
         except SyntaxError as error:
             raise ValueError(f"the formula '{text}' cannot be read: {error.msg}") from None
         except (RecursionError, MemoryError):
             raise ValueError("the formula is too long or too deeply nested") from None
         self.variables = {step for step in self._program if isinstance(step, str)}
 
-    def _compile(self, node: ast.AST) -> Iterator[Instruction]:
+    def _compile(self, tree: ast.AST) -> list[Instruction]:
+        """Without recursion, since a long sum is as deep as it has terms."""
+        backwards, waiting = [], [tree]
+        while waiting:
+            instruction, operands = self._translate(waiting.pop())
+            backwards.append(instruction)
+            waiting += operands
+        return backwards[::-1]
+
+    def _translate(self, node: ast.AST) -> tuple[Instruction, Sequence[ast.AST]]:
         match node:
             case ast.Constant(value=value):
-                yield finite_number(value)
+                return finite_number(value), []
             case ast.Name(id=name) if name in self._allowed:
-                yield name
+                return name, []
             case ast.Name(id=name) if name in CONSTANTS:
-                yield CONSTANTS[name]
+                return CONSTANTS[name], []
             case ast.Name(id=name):
                 known = ", ".join([*self._allowed, *CONSTANTS])
                 raise ValueError(f"the formula uses '{name}', but here it can use only {known}")
             case ast.UnaryOp(op=symbol, operand=operand) if type(symbol) in OPERATORS:
-                yield from self._call(OPERATORS[type(symbol)], [operand])
-            case ast.BinOp(left=left, op=symbol, right=right) if type(symbol) in OPERATORS:
-                yield from self._call(OPERATORS[type(symbol)], [left, right])
-            case ast.Compare(left=left, ops=[symbol], comparators=[right]) if (
-                type(symbol) in OPERATORS
-            ):
-                yield from self._call(OPERATORS[type(symbol)], [left, right])
+                return (OPERATORS[type(symbol)], 1), [operand]
+            case (
+                ast.BinOp(left=left, op=symbol, right=right)
+                | ast.Compare(left=left, ops=[symbol], comparators=[right])
+            ) if type(symbol) in OPERATORS:
+                return (OPERATORS[type(symbol)], 2), [left, right]
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 if name not in FUNCTIONS:
                     raise ValueError(f"unknown function '{name}'. {nearest_match(name, FUNCTIONS)}")
-                function, count = FUNCTIONS[name]
-                if len(arguments) != count:
+                if len(arguments) != (count := FUNCTIONS[name][1]):
                     raise ValueError(f"{name} takes {count} argument{'s' * (count > 1)}")
-                yield from self._call(function, arguments)
-            case _:
-                raise ValueError(f"'{ast.unparse(node)}' is not allowed in a formula")
-
-    def _call(self, function: Any, arguments: Sequence[ast.AST]) -> Iterator[Instruction]:
-        for argument in arguments:
-            yield from self._compile(argument)
-        yield function, len(arguments)
+                return FUNCTIONS[name], arguments
+        raise ValueError(f"'{ast.unparse(node)}' is not allowed in a formula")
 
     def __call__(self, **values: Any) -> Floats:
         """The value, which is NaN or infinite wherever the formula has none."""

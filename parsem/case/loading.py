@@ -1,16 +1,16 @@
 """Loading a case from TOML or HDF5, and packing one."""
 
 import os
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from parsem.case import units
+from parsem.case.limits import CASE_BYTES, DATA_BYTES, check_regular, read_at_most
 from parsem.case.mesh_settings import mesh_source
-from parsem.case.overrides import Tree, with_overrides
+from parsem.case.overrides import Tree, parse_toml, texts_in, with_overrides
 from parsem.case.packed import is_packed, read_packed_mesh, read_packed_settings, write_packed
 from parsem.case.plausibility import check_openings
 from parsem.case.schema import Settings
@@ -33,10 +33,15 @@ class Case:
         tree: Tree,
         stored_files: Mapping[str, bytes] | None = None,
         stored_mesh: bool = False,
+        named_by_user: Collection[str] = (),
     ) -> None:
-        """Files that the tree names are relative to `path`, unless they are stored in it."""
+        """Files that the tree names are relative to `path`, unless they are stored in it.
+
+        A case that stores its files may read no others, but for those `named_by_user`.
+        """
         self.path, self.tree = path, tree
         self._stored, self._mesh_is_stored = stored_files or {}, stored_mesh
+        self._readable = None if stored_files is None else named_by_user
         self.mesh_notes: list[str] = []
         self._files: dict[str, bytes] = {}
         try:
@@ -47,17 +52,32 @@ class Case:
             raise InputError(f"{path}: {explain(error)}") from error
 
     def _file_content(self, name: str) -> bytes:
-        path = self.path.parent / name
-        try:
-            self._files[name] = self._stored[name] if name in self._stored else path.read_bytes()
-        except OSError as error:
-            raise ValueError(f"cannot read {path}: {error.strerror}") from error
-        return self._files[name]
+        path, content = self.path.parent / name, self._stored.get(name)
+        if content is None:
+            if refusal := self._refusal(name):
+                raise ValueError(refusal)
+            try:
+                content = read_at_most(path, DATA_BYTES)
+            except (OSError, ValueError) as error:
+                reason = getattr(error, "strerror", error)
+                raise ValueError(f"cannot read {path}: {reason}") from error
+        self._files[name] = content
+        return content
+
+    def _refusal(self, name: str | None) -> str:
+        if name is None or self._readable is None or name in self._readable:
+            return ""
+        return (
+            f"an HDF5 case reads no other file, so '{name}' must be stored in it or given by --set"
+        )
 
     def _unscaled_mesh(self) -> HexMesh:
         if self._mesh_is_stored:
             mesh = read_packed_mesh(self.path)
         else:
+            for key in ("file", "labels"):
+                if refusal := self._refusal(getattr(self.settings.mesh, key)):
+                    raise InputError(f"{self.path}: mesh.{key}: {refusal}.")
             mesh, self.mesh_notes = self.settings.mesh.load(self.path.parent)
         self._check_boundaries(mesh.names)
         return mesh
@@ -107,7 +127,7 @@ def _density(tree: Tree) -> float:
 
 def _toml(path: Path) -> Tree:
     try:
-        return tomllib.loads(decode(path.read_bytes()))
+        return parse_toml(decode(read_at_most(path, CASE_BYTES)))
     except ValueError as error:
         raise InputError(f"{path} is not a TOML case file: {error}.") from error
 
@@ -115,9 +135,10 @@ def _toml(path: Path) -> Tree:
 def read_tree(path: Path) -> tuple[Tree, dict[str, bytes] | None]:
     """The keys as typed, and the stored files if the case is packed."""
     try:
+        check_regular(path)
         return read_packed_settings(path) if is_packed(path) else (_toml(path), None)
-    except OSError as error:
-        raise InputError(f"case file {path}: {error.strerror}.") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"case file {path}: {getattr(error, 'strerror', error)}.") from error
 
 
 def load_case(path: PathName, overrides: Mapping[str, Any] | None = None) -> Case:
@@ -125,7 +146,7 @@ def load_case(path: PathName, overrides: Mapping[str, Any] | None = None) -> Cas
     original, files = read_tree(Path(path))
     tree = with_overrides(original, overrides or {})
     same_mesh = mesh_source(original.get("mesh")) == mesh_source(tree.get("mesh"))
-    return Case(Path(path), tree, files, files is not None and same_mesh)
+    return Case(Path(path), tree, files, files is not None and same_mesh, texts_in(overrides))
 
 
 def build_case(

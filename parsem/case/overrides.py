@@ -6,11 +6,24 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from parsem.case.limits import DEPTH, check_depth
 from parsem.errors import InputError
 
 Tree = dict[str, Any]
 # Two ways to say one thing, so that setting either replaces the other.
 RUN_LENGTHS = ("end", "cycles")
+LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{DEPTH * 8}}}""")
+
+
+def parse_toml(text: str) -> Tree:
+    too_deep = ValueError(f"its tables and lists are nested over {DEPTH} deep")
+    if LONG_KEY.search(text):  # the parser's time grows as the square of a key's parts
+        raise too_deep
+    try:
+        check_depth(tree := tomllib.loads(text))
+    except RecursionError:
+        raise too_deep from None
+    return tree
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -22,12 +35,13 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not value:
         return key, None
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        return key, parse_toml(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         # TOML has no ".5" or "5.", but people do.
-        return key, float(value) if re.fullmatch(
-            r"[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?", value
-        ) else value
+        is_number = re.fullmatch(r"[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?", value)
+        return key, float(value) if is_number else value
+    except ValueError as error:
+        raise InputError(f"cannot set {key}: {error}.") from error
 
 
 def _split_key(key: str) -> list[str]:
@@ -42,6 +56,10 @@ def with_overrides(tree: Tree, overrides: Mapping[str, Any]) -> Tree:
     tree = copy.deepcopy(tree)
     for key, value in overrides.items():
         *tables, last = _split_key(key)
+        if len(tables) > DEPTH:
+            raise InputError(
+                f"a key has at most {DEPTH} parts, and this one has {len(tables) + 1}."
+            )
         table = tree
         for name in tables:
             table = table.setdefault(name, {})
@@ -55,3 +73,11 @@ def with_overrides(tree: Tree, overrides: Mapping[str, Any]) -> Tree:
         else:
             table[last] = copy.deepcopy(value)
     return tree
+
+
+def texts_in(value: Any) -> set[str]:
+    """Every string among these values, at any depth."""
+    if isinstance(value, Mapping | list):
+        items = value.values() if isinstance(value, Mapping) else value
+        return set().union(*map(texts_in, items))
+    return {value} if isinstance(value, str) else set()

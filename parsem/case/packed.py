@@ -11,13 +11,17 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from parsem.case.limits import CASE_BYTES, DATA_BYTES, check_at_most, check_depth
 from parsem.case.overrides import Tree
 from parsem.errors import InputError
-from parsem.files import StoredFormat, written_atomically
+from parsem.files import written_atomically
+from parsem.hdf5 import DAMAGE, StoredFormat, new_hdf5
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.readers.native import store_mesh, stored_mesh
 
 FORMAT = StoredFormat("parsem case", 1)
+# JSON may take this many times the bytes of TOML for one text.
+ESCAPING = 6
 
 
 def is_packed(path: Path) -> bool:
@@ -26,8 +30,8 @@ def is_packed(path: Path) -> bool:
 
 
 def write_packed(path: Path, tree: Tree, files: Mapping[str, bytes], mesh: HexMesh) -> None:
-    with written_atomically(path) as partial, h5py.File(partial, "w") as file:
-        file["format"], file["format_version"] = FORMAT.name, FORMAT.version
+    with written_atomically(path) as partial, new_hdf5(partial) as file:
+        file.update(FORMAT.heading)
         file["settings"] = json.dumps(tree)
         file["files/names"] = json.dumps(list(files))
         for number, content in enumerate(files.values()):
@@ -40,15 +44,28 @@ def _opened(path: Path) -> Iterator[h5py.File]:
     try:
         with FORMAT.open(path) as file:
             yield file
-    except (OSError, KeyError, ValueError) as error:
+    except DAMAGE as error:
         raise InputError(f"{path} is damaged ({error}). Build it again.") from error
+
+
+def _content(dataset: h5py.Dataset, most: int) -> bytes:
+    what = f"bytes in '{dataset.name[1:]}'"
+    check_at_most(dataset.nbytes, most, what)
+    content = bytes(memoryview(dataset[()]))
+    check_at_most(len(content), most, what)  # a text's length is not known beforehand
+    return content
 
 
 def read_packed_settings(path: Path) -> tuple[Tree, dict[str, bytes]]:
     with _opened(path) as file:
-        names = json.loads(file["files/names"][()])
-        files = {name: file[f"files/{number}"][()].tobytes() for number, name in enumerate(names)}
-        return json.loads(file["settings"][()]), files
+        tree, names = (
+            json.loads(_content(file[name], ESCAPING * CASE_BYTES))
+            for name in ("settings", "files/names")
+        )
+        check_depth(tree := dict(tree))
+        return tree, {
+            name: _content(file[f"files/{n}"], DATA_BYTES) for n, name in enumerate(names)
+        }
 
 
 def read_packed_mesh(path: Path) -> HexMesh:

@@ -1,10 +1,7 @@
 """What can be said against a case from its mesh and settings, before anything large exists."""
 
 import math
-import os
 import warnings
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +10,7 @@ from parsem.case.rheology import least_viscosity
 from parsem.case.schema import Settings
 from parsem.case.units import is_liquid_in_si
 from parsem.errors import CaseWarning, InputError, format_point
+from parsem.memory import memory_installed
 from parsem.mesh.measures import BoundaryMeasures
 
 # Peak memory of a run, measured: for the idle process, and for each element's velocity nodes
@@ -75,20 +73,6 @@ def check_openings(settings: Settings, measures: dict[str, BoundaryMeasures]) ->
 def memory_needed(elements: int, order: int, ranks: int = 1) -> float:
     each = (order + 1) ** 3 * BYTES_PER_NODE + (order - 1) ** 3 * BYTES_PER_PRESSURE
     return ranks * BYTES_PER_RANK + elements * each
-
-
-def memory_installed() -> float:
-    """Of this machine, or of the job or container if that is less."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with suppress(OSError):
-        group = Path(
-            "/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().split(":")[-1].strip()
-        )
-        for folder in (group, *group.parents):
-            for name in ("memory.max", "memory/memory.limit_in_bytes"):
-                with suppress(OSError, ValueError):
-                    limits.append(int((folder / name).read_text()))
-    return float(min(limits))
 
 
 def check_memory(elements: int, order: int, ranks_here: int, ranks: int) -> None:

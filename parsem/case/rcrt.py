@@ -12,6 +12,7 @@ import numpy as np
 
 from parsem.case.curves import sampled_curve
 from parsem.case.dialect import Dialect
+from parsem.case.limits import TABLE_LINES, check_at_most
 from parsem.case.signal import Signal
 from parsem.case.text import decode
 from parsem.errors import nearest_match
@@ -32,6 +33,7 @@ class Outlet:
 
 
 def _outlets(text: str) -> Iterator[Outlet]:
+    check_at_most(text.count("\n"), TABLE_LINES, "lines")
     cut = [line.split("#")[0].strip() for line in text.split("\n")]
     lines = [(number, line) for number, line in enumerate(cut, start=1) if line][::-1]
 

@@ -16,6 +16,7 @@ from parsem.case.conditions import (
     is_source,
 )
 from parsem.case.elastic import ElasticWall, check_walls
+from parsem.case.limits import PROBE_POINTS, check_at_most
 from parsem.case.mesh_settings import MeshSettings
 from parsem.case.rcrt import with_rcrt_values
 from parsem.case.rheology import Viscosity
@@ -65,6 +66,12 @@ class OutputSettings(Section):
     checkpoint_every: Duration | None = None
     checkpoints_kept: Count = 3
     report: bool = True
+
+    @model_validator(mode="after")
+    def _probes_are_few_enough(self) -> Self:
+        count = len(self.probes) + sum(line.points for line in self.lines.values())
+        check_at_most(count, PROBE_POINTS, "points in its probes and lines")
+        return self
 
 
 class Settings(Section):

@@ -9,6 +9,7 @@ import numpy as np
 
 from parsem.arrays import Floats
 from parsem.case.dialect import Dialect, find_dialect
+from parsem.case.limits import LINE_CHARACTERS, TABLE_LINES, check_at_most
 from parsem.case.text import comparable, decode
 from parsem.errors import nearest_match
 
@@ -79,7 +80,10 @@ class Table:
     """Columns are counted from 0 here, and from 1 in what the user reads and writes."""
 
     def __init__(self, content: bytes, decimal: str | None = None) -> None:
-        lines = decode(content).split("\n")
+        text = decode(content)
+        check_at_most(text.count("\n"), TABLE_LINES, "lines")
+        lines = text.split("\n")
+        check_at_most(max(map(len, lines)), LINE_CHARACTERS, "characters in one line")
         kept = {
             number: REMARK.sub("", line)
             for number, line in enumerate(lines, start=1)

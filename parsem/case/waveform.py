@@ -10,6 +10,7 @@ from pydantic import field_validator, model_validator
 from parsem.arrays import Floats
 from parsem.case import units
 from parsem.case.curves import Curve, fourier_curve, sampled_curve
+from parsem.case.limits import HARMONICS, check_at_most
 from parsem.case.section import Duration, Number, Section
 from parsem.case.table import Table
 
@@ -67,6 +68,7 @@ class WaveformFile(Section):
 
     def _fourier(self, table: Table) -> tuple[Curve, list[str]]:
         assert self.period
+        check_at_most(len(table.rows) - 1, HARMONICS, "harmonics")
         *numbering, cosines, sines = map(table.values, table.columns)
         if numbering and not np.array_equal(numbering, [np.arange(len(cosines))]):
             raise ValueError("Fourier rows are 'A B', or 'n A B' with n counting from 0")

@@ -10,8 +10,8 @@ from typing import Any
 
 from parsem.benchmark.peer import race
 from parsem.cli.arguments import Parser, overrides_of, whole_number
-from parsem.cli.launcher import launcher_rank
 from parsem.errors import InputError
+from parsem.parallel.launcher import launcher_rank
 from parsem.verification.bend import CASE
 
 

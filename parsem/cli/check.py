@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator
 
 from parsem.case.loading import load_case
-from parsem.case.plausibility import diameter_of, memory_installed, memory_needed, reynolds_number
+from parsem.case.plausibility import diameter_of, memory_needed, reynolds_number
 from parsem.case.rheology import least_viscosity
 from parsem.case.schema import Settings
 from parsem.cli.arguments import Parser, overrides_of
 from parsem.errors import format_point
+from parsem.memory import memory_installed
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.measures import BoundaryMeasures, boundary_measures, volume
 from parsem.mesh.quality import scaled_jacobian_range

@@ -4,19 +4,20 @@ import os
 import sys
 import traceback
 import warnings
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from importlib import import_module
 from typing import Any
 
-from parsem.cli.launcher import launcher_rank
 from parsem.errors import CaseWarning, InputError, SolutionError
+from parsem.parallel.launcher import find_launcher, launcher_rank
 
-BAD_INPUT, SOLUTION_FAILED, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
+BAD_INPUT, SOLUTION_FAILED, STOPPED, INTERRUPTED, CLOSED_PIPE = 2, 3, 75, 130, 141
 # Each is a module of this package with a function main(arguments).
 COMMANDS = {
     "bench": "time a case, phase by phase or beside another program",
     "build": "pack a case, its mesh and its waveforms into one HDF5 file",
     "check": "validate a case, and estimate what running it takes",
+    "doctor": "check the installation, the launcher and the threads",
     "example": "list the examples, or write one out",
     "mesh": "describe a mesh, or make one",
     "report": "write the report of a results folder, as one HTML page",
@@ -35,26 +36,35 @@ def _is_first_rank() -> bool:
     return not getattr(_world(), "rank", launcher_rank())
 
 
-def _dispatch(arguments: list[str]) -> None:
+def _dispatch(arguments: list[str]) -> int:
+    if arguments[:1] == ["doctor"]:  # it starts the libraries itself, since they may be broken
+        import_module("parsem.cli.doctor").main(arguments[1:])
+        return 0
     if arguments and arguments[0] in COMMANDS:
-        if launcher_rank() is not None:  # starting them is collective, so it is all or none
-            for module in ("mpi4py.MPI", "petsc4py.PETSc"):
-                import_module(module)
+        if launcher_rank() is not None or find_launcher():
+            # Starting them is collective, so it is all or none.
+            import_module("parsem.parallel.collective").check_world()
+            import_module("petsc4py.PETSc")
         # Under mpirun, the other ranks would race to write the same files.
         if _is_first_rank() or arguments[0] in ON_ALL_RANKS:
             import_module(f"parsem.cli.{arguments[0]}").main(arguments[1:])
-        return
+        return 0
     from parsem.cli import run
 
     with open(os.devnull, "w") as nowhere:
         with redirect_stdout(sys.stdout if _is_first_rank() else nowhere):
             options = run.parse(arguments, COMMANDS)
-    run.execute(options)
+    return 0 if run.execute(options) else STOPPED
+
+
+def _tell(message: str) -> None:
+    with suppress(OSError):  # the log may be on the disk that is full
+        print(f"parsem: {message}", file=sys.stderr, flush=True)
 
 
 def _report(error: Exception, status: int) -> int:
     if _is_first_rank():
-        print(f"parsem: error: {error}", file=sys.stderr, flush=True)
+        _tell(f"error: {error}")
     elif _world() is None:
         return 0  # the launcher would kill rank 0 at our failure, perhaps before it has spoken
     return status
@@ -62,7 +72,7 @@ def _report(error: Exception, status: int) -> int:
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     kind = "warning" if category is CaseWarning else category.__name__
-    print(f"parsem: {kind}: {message}", file=sys.stderr, flush=True)
+    _tell(f"{kind}: {message}")
 
 
 def _end_all_ranks(status: int) -> int:
@@ -83,7 +93,7 @@ def main(arguments: list[str] | None = None) -> int:
         os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # Debian's h5py knows only of mpirun
     warnings.showwarning = _show_warning
     try:
-        _dispatch(sys.argv[1:] if arguments is None else arguments)
+        return _dispatch(sys.argv[1:] if arguments is None else arguments)
     except InputError as error:
         return _report(error, BAD_INPUT)
     except SolutionError as error:
@@ -93,7 +103,9 @@ def main(arguments: list[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has had enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _end_all_ranks(CLOSED_PIPE)
+    except MemoryError as error:
+        _tell(f"error: out of memory ({error}). Use more nodes, a lower order or a coarser mesh.")
+        return _end_all_ranks(1)
     except Exception:
         traceback.print_exc()
         return _end_all_ranks(1)
-    return 0

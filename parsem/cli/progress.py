@@ -1,12 +1,14 @@
 """Telling the user how a run is going: a bar on a terminal, plain lines in a log."""
 
+import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
 from parsem.case.loading import Case
-from parsem.cli.launcher import terminal_width
+from parsem.cli.terminal import terminal_width
 from parsem.simulation import Simulation
 
 # A log gets a line at each twentieth of the run, and at least this often.
@@ -14,6 +16,16 @@ LOG_SECONDS = 60
 Report = Callable[[Simulation], None]
 # Shows the share of the run that is done, and a line about it.
 Display = Callable[[float, str], None]
+
+
+def say(line: str) -> None:
+    """A log that cannot be written must not end the run, unless its reader has left."""
+    try:
+        print(line, flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _duration(seconds: float) -> str:
@@ -40,7 +52,7 @@ def _log() -> Iterator[Display]:
         nonlocal last_part, last_time
         if int(20 * share + 1e-9) > last_part or time.monotonic() > last_time + LOG_SECONDS:
             last_part, last_time = int(20 * share + 1e-9), time.monotonic()
-            print(f"{share:4.0%}  {line}", flush=True)
+            say(f"{share:4.0%}  {line}")
 
     yield show
 
@@ -50,11 +62,10 @@ def reporting(simulation: Simulation, case: Case, ranks: int) -> Iterator[Report
     """Yields the callback for the run."""
     end, began = simulation.end, time.monotonic()
     until = case.settings.time.until
-    print(
+    say(
         f"{case.path}: order {case.settings.mesh.order}, {ranks} rank{'s' * (ranks > 1)}, "
         f"from t = {simulation.time:.6g} s to {end:.6g} s"
-        + (f", or until {until}" if until else ""),
-        flush=True,
+        + (f", or until {until}" if until else "")
     )
     first_step: list[float] = []
 
@@ -69,10 +80,11 @@ def reporting(simulation: Simulation, case: Case, ranks: int) -> Iterator[Report
         display(simulation.time / end, line)
 
     if simulation.finished:
-        print("The run has already reached its end. To extend it, change the table [time].")
+        say("The run has already reached its end. To extend it, change the table [time].")
         yield report
         return
     width = terminal_width()
     with _bar(width) if width else _log() as display:
         yield report
-    print(f"Done in {_duration(time.monotonic() - began)}. Results are in {simulation.output}")
+    if simulation.finished:
+        say(f"Done in {_duration(time.monotonic() - began)}. Results are in {simulation.output}")

@@ -4,9 +4,11 @@ import argparse
 import gc
 import re
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 
 from parsem.cli.arguments import Parser, overrides_of
+from parsem.cli.stopping import Alarm, describe, wall_time
 from parsem.errors import InputError, nearest_match
 from parsem.version import __version__
 
@@ -36,7 +38,7 @@ def parse(arguments: list[str], commands: Mapping[str, str]) -> argparse.Namespa
         "Run a case. For N ranks: mpirun -n N python -m parsem CASE",
         epilog=f"other commands:{listing}\n\n"
         "PETSc options with the prefixes -velocity_ and -pressure_ reach those solvers.\n"
-        "Exit status: 0 done, 2 bad input, 3 the solution failed.",
+        "Exit status: 0 done, 2 bad input, 3 the solution failed, 75 stopped with a checkpoint.",
     )
     parser.add_case()
     parser.add_argument(
@@ -52,6 +54,13 @@ def parse(arguments: list[str], commands: Mapping[str, str]) -> argparse.Namespa
         help="continue from this checkpoint, or from the newest in the output folder",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    parser.add_argument(
+        "--wall-time",
+        type=wall_time,
+        metavar="TIME",
+        help="stop with a checkpoint within this time, such as 11:50:00. SIGTERM and SIGUSR1 do so "
+        "at once",
+    )
     parser.add_argument("--version", action="version", version=f"parsem {__version__}")
     ours, theirs = _take_petsc_options(arguments)
     if ours[:1] and re.fullmatch(r"[a-z]+", ours[0]) and not Path(ours[0]).exists():
@@ -63,7 +72,9 @@ def parse(arguments: list[str], commands: Mapping[str, str]) -> argparse.Namespa
     return options
 
 
-def execute(options: argparse.Namespace) -> None:
+def execute(options: argparse.Namespace) -> bool:
+    """Tells whether the run reached its end."""
+    alarm = Alarm(options.wall_time)
     gc.disable()  # while the libraries load, whose objects all stay
     import petsc4py
     from mpi4py import MPI
@@ -71,19 +82,29 @@ def execute(options: argparse.Namespace) -> None:
     petsc4py.init(["parsem", *options.petsc])
 
     from parsem.case.loading import load_case
-    from parsem.cli.progress import reporting
-    from parsem.parallel.collective import from_root
+    from parsem.cli.progress import reporting, say
+    from parsem.parallel.collective import check_world, from_root, largest
     from parsem.simulation import Simulation
 
     gc.freeze()
     gc.enable()
     comm = MPI.COMM_WORLD
+    check_world()
     case = from_root(comm, lambda: load_case(options.case, overrides_of(options)))
     simulation = Simulation(
         case, options.output, restart=options.restart, overwrite=options.overwrite
     )
-    if comm.rank > 0:
-        simulation.run()
-        return
-    with reporting(simulation, case, comm.size) as report:
-        simulation.run(report)
+    reason = 0
+    with reporting(simulation, case, comm.size) if comm.rank == 0 else nullcontext() as report:
+        while not (simulation.finished or reason):
+            simulation.step()
+            if report:
+                report(simulation)
+            reason = int(largest(comm, alarm.after_step()))
+        simulation.stop()
+    if comm.rank == 0 and not simulation.finished:
+        say(
+            f"Stopped {describe(reason)} at t = {simulation.time:.6g} s, with a checkpoint in "
+            f"{simulation.output}. Continue with --restart."
+        )
+    return simulation.finished

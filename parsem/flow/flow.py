@@ -1,6 +1,7 @@
 """The flow as the rest of the program sees it: start it, step it, measure it, save it."""
 
 import json
+import math
 import warnings
 from typing import Any
 
@@ -26,6 +27,8 @@ from parsem.solvers.krylov import KrylovSolver
 from parsem.state import Saver, Source
 
 TIGHTEST_TOLERANCE = 1e-14
+# A step that is this many times the last, as after a restart, is reached in parts.
+SUDDEN_GROWTH = 3
 # The keys of a boundary that decide what the stored levels mean.
 STRUCTURE = {"type", "profile", "stabilise", "tangential", "form", "rim", "moving_mesh"}
 
@@ -87,7 +90,12 @@ class Flow:
                     schedule.begin(float(largest(self.space.comm, rates.max())))
                 step, time = schedule.clock.next_step(solution.time)
                 if starting:
-                    self._take_first_step(step, time)
+                    # The first part is of order 1, so it is made short. Fourth order needs a finer
+                    # start, but would not bear steps that double.
+                    halvings = 10 if solution.order > 3 else 6
+                    self._take_in_parts(step, time, halvings, self.scheme.rehearsals)
+                elif step > SUDDEN_GROWTH * solution.steps[0]:
+                    self._take_in_parts(step, time, math.ceil(math.log2(step / solution.steps[0])))
                 else:
                     tolerance = self._tolerance(schedule.shortness(step))
                     self._take(step, time, tolerance, solution.order)
@@ -109,18 +117,15 @@ class Flow:
         """An error in the velocity becomes one in the pressure, divided by the step."""
         return max(self.settings.solver.tolerance * shortness, TIGHTEST_TOLERANCE)
 
-    def _take_first_step(self, step: float, time: float) -> None:
-        """It has no earlier levels, so it is of order 1. Taking it in parts that double makes its
-        error some thousand times smaller."""
-        # Fourth order needs a finer start, but would not bear steps that double.
-        halvings = 10 if self.solution.order > 3 else 6
+    def _take_in_parts(self, step: float, time: float, halvings: int, rehearsals: int = 0) -> None:
+        """Take the step in parts that double, from one of 2^-halvings of it."""
         shares = 0.5 ** np.array([halvings, *range(halvings, 0, -1)])
         ends = time - step * (1 - np.cumsum(shares))
         parts = [
             (share * step, float(end), self._tolerance(share * self.schedule.shortness(step)))
             for share, end in zip(shares.tolist(), ends, strict=True)
         ]
-        for _ in range(self.scheme.rehearsals):
+        for _ in range(rehearsals):
             with self.solution.rehearsal():
                 self._take(*parts[0], 1)
         for part in parts:
@@ -169,16 +174,21 @@ class Flow:
             part.save(saver)
 
     def load(self, source: Source) -> None:
-        """Under other kinds of boundary, or after a jump in the inflow, the earlier levels would
-        mislead the scheme. The stored velocity is then only an initial condition."""
+        """At another order, under other kinds of boundary, or after a jump in the inflow, the
+        earlier levels would mislead the scheme.
+
+        The stored velocity is then only an initial condition.
+        """
+        slack = 1e-6 if source.exact else 0.1  # a given velocity's flow depends on the order
         same_problem = source.read_shared("structure") == self._structure()
         supply = self._supply(float(source.read_shared("time")))
-        same_problem &= abs(supply - source.read_shared("supply")).max() <= 1e-6 * supply[1]
+        same_problem &= abs(supply - source.read_shared("supply")).max() <= slack * supply[1]
         if not same_problem and self.space.comm.rank == 0:
             message = (
                 "the boundaries differ from the checkpoint's, so the flow starts anew from it."
             )
             warnings.warn(message, CaseWarning, stacklevel=1)
+        same_problem &= source.exact
         self.step = float(source.read_shared("last_step"))
         self.solution.load(source, whole=same_problem)
         for part in [*self.scheme.lasting, *self.followers]:

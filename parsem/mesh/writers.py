@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from parsem.errors import InputError
 from parsem.files import written_atomically
+from parsem.hdf5 import new_hdf5
 from parsem.mesh.conversion import VTK_NODES
 from parsem.mesh.hexmesh import INTERIOR, HexMesh, face_of
 from parsem.mesh.measures import INWARD_FACES
@@ -53,8 +53,8 @@ def _write_vtu(path: Path, mesh: HexMesh) -> None:
 
 
 def _write_native(path: Path, mesh: HexMesh) -> None:
-    with h5py.File(path, "w") as file:
-        file["format"], file["format_version"] = FORMAT.name, FORMAT.version
+    with new_hdf5(path) as file:
+        file.update(FORMAT.heading)
         store_mesh(file, mesh)
 
 

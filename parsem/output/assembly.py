@@ -31,10 +31,11 @@ def make_observers(plan: Plan, flow: Flow, scalars: list[Scalar]) -> list[Observ
     ]
     if isinstance(flow.scheme, ElasticStep):
         recorders.insert(0, WallDisplacement(flow, flow.scheme))
+    checkpoints = Checkpoints(plan.folder, flow, plan.run, recorders, history.sync)
     return [
         *recorders,
         Fields(plan.folder, flow, walls, resolution, scalars),
-        Checkpoints(plan.folder, flow, plan.run, recorders, history.sync),
-        Summary(plan.folder, flow, plan.run, recorders),
+        checkpoints,
+        Summary(plan.folder, flow, plan.run, recorders, checkpoints),
         *([FinalReport(plan.folder, flow.space.comm)] if flow.settings.output.report else []),
     ]

@@ -40,7 +40,8 @@ class Checkpoints(Observer):
     def begin(self) -> None:
         flow = self._flow
         self._last_wall_time = time.monotonic()
-        self._last_calm_step = flow.solution.step_count
+        self.step = self._last_calm_step = flow.solution.step_count
+        """That of the newest checkpoint, or 0."""
 
     def _due(self) -> bool:
         flow, interval = self._flow, self._settings.checkpoint_every
@@ -51,21 +52,23 @@ class Checkpoints(Observer):
 
     def after_step(self) -> None:
         if self._due() or self._flow.finished:
-            self.write()
+            self._write()
 
-    def write(self) -> Path:
+    def _write(self) -> None:
         flow, step = self._flow, self._flow.solution.step_count
         path = self._results / FOLDER / f"step-{step:08d}.h5"
         write_checkpoint(path, flow.space, self._parts, self._run, self._sync)
-        self._last_wall_time = time.monotonic()
+        self._last_wall_time, self.step = time.monotonic(), step
         if flow.doubt is None:
             self._last_calm_step = step
         # A blow-up takes some steps to show, so the last calm checkpoint is never the one to go.
         self._remove(lambda steps: set(steps[: -self._settings.checkpoints_kept]))
-        return path
 
     def finish(self, status: Status, message: str) -> None:
+        if status is Status.STOPPED and self.step < self._flow.solution.step_count:
+            self._write()
         if status is Status.FAILED and self._flow.doubt:
+            self.step = self._last_calm_step
             self._remove(lambda steps: {step for step in steps if step > self._last_calm_step})
 
     def _remove(self, choose: Callable[[list[int]], set[int]]) -> None:

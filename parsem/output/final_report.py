@@ -14,6 +14,8 @@ class FinalReport(Observer):
         self._results, self._comm = results, comm
 
     def finish(self, status: Status, message: str) -> None:
+        if status is Status.STOPPED:  # time is short
+            return
         if self._comm.rank == 0:
             try:
                 write_report(self._results)

@@ -1,9 +1,10 @@
 """The results folder: what a run may replace there, and where it continues from.
 
-`plan` only looks, so that bad input leaves the folder as it was. Neither it nor `prepare` is
-collective.
+`plan` only looks, so that bad input leaves the folder as it was. Nothing here is collective but
+`scratch_folder`.
 """
 
+import os
 import shutil
 import tempfile
 import uuid
@@ -16,10 +17,13 @@ from pathlib import Path
 
 from parsem.errors import CaseWarning, InputError
 from parsem.files import writing
+from parsem.hdf5 import NewerFormatError
 from parsem.output import checkpoints, history_file, report, summary
-from parsem.output.checkpoint_file import read_heading
+from parsem.output.checkpoint_file import inspect_checkpoint
 from parsem.output.checkpoints import list_checkpoints
 from parsem.output.fields.series import all_series
+from parsem.output.lock import FolderLock
+from parsem.output.observer import Status
 from parsem.parallel.collective import Comm, from_root
 
 
@@ -57,42 +61,67 @@ def _has_results(folder: Path) -> bool:
     return bool(_results_in(folder)) or any(series.files() for series in all_series(folder))
 
 
-def _newest_checkpoint(folder: Path) -> Path:
-    """The newest that opens."""
-    paths = list(list_checkpoints(folder).values())
-    if not paths:
+def _run_of(folder: Path) -> str | None:
+    return summary.read_summary(folder).get("run")
+
+
+def _restart_plan(folder: Path, checkpoint: Path, overwrite: bool) -> Plan:
+    run, step, time = inspect_checkpoint(checkpoint)
+    inside = checkpoint.resolve().parent == (folder / checkpoints.FOLDER).resolve()
+    return Plan(folder, run, overwrite, checkpoint, step, time, inside or _run_of(folder) == run)
+
+
+def _newest_plan(folder: Path, overwrite: bool) -> Plan:
+    """From the newest checkpoint that is sound."""
+    paths, faults = list(list_checkpoints(folder).values()), list[str]()
+    for path in reversed(paths):
+        try:
+            found = _restart_plan(folder, path, overwrite)
+        except NewerFormatError:
+            raise
+        except InputError as error:
+            faults.append(str(error))
+            continue
+        for fault in faults:
+            warnings.warn(f"{fault} {path.name} is used instead.", CaseWarning, stacklevel=1)
+        return found
+    if faults:
+        raise InputError("\n  ".join(faults))
+    if summary.read_summary(folder).get("checkpoint_step") != 0:
         raise InputError(
             f"there is no checkpoint to restart from in {folder / checkpoints.FOLDER}."
         )
-    for path in paths[:0:-1]:
-        try:
-            read_heading(path)
-            return path
-        except InputError as error:
-            warnings.warn(f"{error} The one before it is used.", CaseWarning, stacklevel=1)
-    return paths[0]
+    message = f"the run in {folder} ended before its first checkpoint, so it begins again."
+    warnings.warn(message, CaseWarning, stacklevel=1)
+    return Plan(folder, uuid.uuid4().hex, overwrite=True)
 
 
 def _home_of(plan: Plan) -> Path | None:
     """The folder whose history and fields lead up to the checkpoint."""
     beside = plan.checkpoint.resolve().parents[1] if plan.checkpoint else None
-    if beside and beside != plan.folder.resolve() and summary.run_of(beside) == plan.run:
+    if beside and beside != plan.folder.resolve() and _run_of(beside) == plan.run:
         return beside
     return plan.folder if plan.continues_here else None
 
 
-def plan(folder: Path, restart: Path | bool, overwrite: bool) -> Plan:
-    if folder.exists() and not folder.is_dir():
+def claim(folder: Path) -> FolderLock:
+    if os.path.exists(folder) and not os.path.isdir(folder):
         raise InputError(f"the output folder {folder} is a file. Choose another with --output.")
-    if restart is False:
-        result = Plan(folder, uuid.uuid4().hex, overwrite)
+    # Found out now, and not when hours of work are to be saved.
+    for inner in (folder / checkpoints.FOLDER, *(series.folder for series in all_series(folder))):
+        if os.path.isdir(inner) and os.access(folder, os.W_OK) and not os.access(inner, os.W_OK):
+            raise InputError(f"cannot write {inner}: Permission denied.")
+    return FolderLock(folder)
+
+
+def plan(folder: Path, restart: Path | bool, overwrite: bool) -> Plan:
+    if isinstance(restart, Path):
+        result = _restart_plan(folder, restart, overwrite)
+    elif restart:
+        result = _newest_plan(folder, overwrite)
     else:
-        checkpoint = _newest_checkpoint(folder) if restart is True else restart
-        run, step, time = read_heading(checkpoint)
-        inside = checkpoint.resolve().parent == (folder / checkpoints.FOLDER).resolve()
-        here = inside or summary.run_of(folder) == run
-        result = Plan(folder, run, overwrite, checkpoint, step, time, here)
-    if _has_results(folder) and not (overwrite or result.continues_here):
+        result = Plan(folder, uuid.uuid4().hex, overwrite)
+    if _has_results(folder) and not (result.overwrite or result.continues_here):
         raise InputError(
             f"{folder} holds the results of another run. Continue that run with --restart, "
             "replace it with --overwrite, or choose another folder with --output."
@@ -100,11 +129,18 @@ def plan(folder: Path, restart: Path | bool, overwrite: bool) -> Plan:
     return result
 
 
+def is_unfinished(plan: Plan, wants_report: bool) -> bool:
+    """Whether the run's newest checkpoint is here, but not what a run writes after its last."""
+    if not plan.continues_here or plan.step != max(list_checkpoints(plan.folder), default=-1):
+        return False
+    done = summary.read_summary(plan.folder).get("status") == Status.DONE
+    return not done or (wants_report and not (plan.folder / report.NAME).exists())
+
+
 def prepare(plan: Plan) -> None:
     """Leave in the folder exactly the results up to the step that the run starts from."""
     folder = plan.folder
     with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
         for leftover in (folder / checkpoints.FOLDER).glob("step-*.h5.partial"):
             leftover.unlink()
         (folder / report.NAME).unlink(missing_ok=True)  # it would describe what is there no more
@@ -116,10 +152,11 @@ def prepare(plan: Plan) -> None:
             return
         if plan.continues_here:  # the folder holds another branch of this run
             _set_aside(plan, after=-1)
-        for path in _results_in(folder):
-            path.unlink()
         for series in all_series(folder):
             series.keep_only([])
+        for path in _results_in(folder):
+            if path.name != summary.NAME:  # it is replaced, and until then a restart needs it
+                path.unlink()
         if home:
             _keep_history(home, plan)
             for series in all_series(home):

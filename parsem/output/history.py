@@ -1,6 +1,7 @@
 """history.csv: one row a step."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -40,5 +41,6 @@ class History(Observer):
 
     def finish(self, status: Status, message: str) -> None:
         if self._file:
-            self._file.close()
+            with suppress(OSError):  # a row that could not be written has been reported
+                self._file.close()
             self._file = None

@@ -8,6 +8,7 @@ from parsem.state import Saver, Source
 
 class Status(StrEnum):
     RUNNING = "running"
+    STOPPED = "stopped"
     DONE = "done"
     FAILED = "failed"
 

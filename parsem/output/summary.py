@@ -12,6 +12,7 @@ from typing import Any
 
 from parsem.files import written_atomically
 from parsem.flow.flow import Flow
+from parsem.output.checkpoints import Checkpoints
 from parsem.output.observer import Observer, Status
 from parsem.parallel.collective import from_root
 from parsem.version import __version__
@@ -26,17 +27,24 @@ def versions() -> dict[str, str]:
     return found
 
 
-def run_of(results: Path) -> str | None:
-    """The identity of the run whose results these are."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return str(json.loads((results / NAME).read_bytes())["run"])
-    return None
+def read_summary(results: Path) -> dict[str, Any]:
+    """Empty if there is none that can be read."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((results / NAME).read_bytes()))
+    return {}
 
 
 class Summary(Observer):
-    def __init__(self, results: Path, flow: Flow, run: str, others: Sequence[Observer]) -> None:
+    def __init__(
+        self,
+        results: Path,
+        flow: Flow,
+        run: str,
+        others: Sequence[Observer],
+        checkpoints: Checkpoints,
+    ) -> None:
         self._path, self._flow, self._run = results / NAME, flow, run
-        self._others = others
+        self._others, self._checkpoints = others, checkpoints
 
     def begin(self) -> None:
         self._created = self._first_step_ended = self._last_step_ended = time.perf_counter()
@@ -48,6 +56,8 @@ class Summary(Observer):
         self._steps_taken += 1
         if self._steps_taken == 1:
             self._first_step_ended = self._last_step_ended
+        if self._checkpoints.step == self._flow.solution.step_count and not self._flow.finished:
+            self._write(Status.RUNNING, "")
 
     def finish(self, status: Status, message: str) -> None:
         self._write(status, message)
@@ -80,6 +90,7 @@ class Summary(Observer):
             **({"message": message} if message else {}),
             "steps": flow.solution.step_count,
             "time": flow.solution.time,
+            "checkpoint_step": self._checkpoints.step,
             "seconds_per_step": self._seconds_per_step(),
             **self._settling(),
             **findings,

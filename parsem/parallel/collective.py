@@ -11,9 +11,20 @@ from numpy.typing import ArrayLike
 from parsem.arrays import Floats
 from parsem.errors import InputError, SolutionError
 from parsem.meter import traffic
+from parsem.parallel.launcher import check_launcher
 
 Comm: TypeAlias = MPI.Intracomm
 T = TypeVar("T")
+
+
+def library_name() -> str:
+    name, version = MPI.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"
+
+
+def check_world() -> None:
+    """Refuse to go on as one of many copies of rank 0."""
+    check_launcher(MPI.COMM_WORLD.size, library_name())
 
 
 @contextmanager

@@ -35,7 +35,8 @@ def _places_within(vertices: Integers, inner: int) -> Integers:
     return np.where(across_first[:, None, None], down * inner + across, across * inner + down)
 
 
-def _node_keys(part: MeshPart, order: int) -> Integers:
+def node_keys(part: MeshPart, order: int) -> Integers:
+    """(element, k, j, i)"""
     inner = order - 1
     spans = slice(0, 1), slice(1, order), slice(order, order + 1)
     keys = np.empty((len(part.mesh), *[order + 1] * 3), dtype=np.int64)
@@ -52,7 +53,7 @@ class Numbering:
 
     def __init__(self, comm: Comm, part: MeshPart, order: int) -> None:
         self.order, self.element_count = order, len(part.mesh)
-        lane_keys = numbers_to_lanes(_node_keys(part, order))
+        lane_keys = numbers_to_lanes(node_keys(part, order))
         keys, first_use, inverse = np.unique(lane_keys, return_index=True, return_inverse=True)
         entities, where = np.unique(part.entities, return_index=True)
         owners = part.owners.ravel()[where[np.searchsorted(entities, keys // order**3)]]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from parsem.verification import (
     cylinder,
     elastic,
+    endurance,
     ethier_steinman,
     junction,
     kovasznay,
@@ -45,4 +46,5 @@ CHECKS = {
     "waves": Check("Womersley's elastic tube", elastic.check_waves),
     "carotid": Check("The carotid of Boileau et al.", elastic.check_carotid),
     "pulse": Check("A pressure pulse in an elastic tube", elastic.check_pulse),
+    "memory": Check("Memory over 5,000 steps", endurance.check_memory_is_flat),
 }

@@ -6,9 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from support import BEND, WORLD, assert_same_history, on_ranks, run
 
-from parsem import InputError, read_history
+from parsem import InputError, Results, read_history
 from parsem.case.overrides import with_overrides
-from parsem.errors import CaseWarning
 
 TIGHT = {"solver.tolerance": 1e-11}
 
@@ -112,6 +111,8 @@ def test_only_the_last_few_checkpoints_are_kept(folder):
             {"mesh.generate.diameter": 1.1, "mesh.generate.element_length": 0.5},
             "another mesh, of volume",
         ),
+        ({"mesh.generate.direction": [3, 2, 1]}, "another mesh, whose elements lie"),
+        ({"mesh.generate.direction": [3, 2, 1], "mesh.order": 5}, "another mesh"),
         ({"time.end": 0.01}, "past time.end"),
     ],
 )
@@ -134,13 +135,36 @@ def test_returning_to_a_superseded_branch_does_not_splice_two_histories(folder):
     assert len(read_history(results / "superseded-2")["step"]) == 7
 
 
-def test_a_damaged_newest_checkpoint_is_passed_over(folder):
-    results = run(folder, BEND, {"output.checkpoint_every": 0.05}).output
-    newest = results / "checkpoints/step-00000012.h5"
-    newest.write_bytes(newest.read_bytes()[:5000])
-    with pytest.warns(CaseWarning, match="12.h5 is damaged"):
-        run(folder, BEND, restart=True)
-    assert read_history(results)["step"].tolist() == list(range(1, 13))
+@pytest.mark.any_ranks
+@pytest.mark.parametrize("orders", [(3, 6), (7, 6)])
+def test_a_run_of_another_order_starts_this_one(folder, orders):
+    """The coarse run's error dies away, and is small to begin with."""
+    first, second = orders
+    changes = {"fluid.viscosity": 0.3, "time.end": 0.3, "scalar.age.type": "age"}
+    changes["boundary.outlet"] = {"type": "windkessel", "compliance": 1, "distal_resistance": 9}
+    whole = read_history(run(folder, BEND, changes | {"mesh.order": second}, "whole").output)
+    run(folder, BEND, changes | {"mesh.order": first, "time.end": 0.15})
+    results = Results(run(folder, BEND, changes | {"mesh.order": second}, restart=True).output)
+    assert_allclose(results.history["time"], whole["time"])
+    for name in ("kinetic_energy", "inlet.pressure", "outlet.pressure", "scalar.age.mean"):
+        assert results.history[name][15] == pytest.approx(whole[name][15], rel=2e-2), name
+        assert results.history[name][-1] == pytest.approx(whole[name][-1], rel=1e-3), name
+    assert results.summary["averaged_over"] == pytest.approx([0.15, 0.3])
+    assert np.isfinite(results.sample([0.01, 0.02, 0.03])["velocity"]).all()
+
+
+@pytest.mark.parametrize(
+    "time", [{"step": 0.01}, {"step": 0.01, "order": 2}, {"step": 1e-3}, {"cfl": 0.1}]
+)
+def test_a_restart_may_take_steps_a_thousand_times_as_long(folder, time):
+    whole = read_history(run(folder, BEND, {"time.step": 0.002}, "whole").output)
+    run(folder, BEND, {"time.end": 0.02})
+    run(folder, BEND, {"time": {"end": 0.02005, "step": 1e-5}}, restart=True)
+    history = read_history(run(folder, BEND, {"time": {"end": 0.12} | time}, restart=True).output)
+    later = history["time"] > 0.0201
+    for name, allowed in ("kinetic_energy", 1e-3), ("inlet.pressure", 0.05):
+        expected = np.interp(history["time"][later], whole["time"], whole[name])
+        assert abs(history[name][later] - expected).max() < allowed, name
 
 
 @pytest.mark.mpi

@@ -1,6 +1,5 @@
 """Joining loose elements into a mesh, and putting it in its place."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from parsem.arrays import Floats, Integers
 from parsem.errors import InputError
+from parsem.memory import memory_installed
 from parsem.mesh.hexmesh import INTERIOR, HexMesh
 from parsem.mesh.quality import check_not_tangled
 from parsem.mesh.topology import outer_faces
@@ -25,7 +25,7 @@ THINNEST = 1e-9
 
 def check_size(elements: float, order: int) -> None:
     """Refuse a mesh that cannot fit in memory, before it is allocated."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    memory = memory_installed()
     if elements * (BYTES_PER_NODE * (order + 1) ** 3 + BYTES_PER_ELEMENT) > memory:
         raise InputError(
             f"{elements:.2g} elements or more do not fit in this machine's {memory / 1e9:.0f} GB. "

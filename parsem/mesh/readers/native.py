@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from parsem.errors import InputError
-from parsem.files import StoredFormat
+from parsem.hdf5 import DAMAGE, StoredFormat
 from parsem.mesh.hexmesh import INTERIOR, HexMesh
 from parsem.mesh.quality import check_not_tangled
 from parsem.mesh.topology import outer_faces
@@ -27,8 +27,17 @@ def store_mesh(file: h5py.File, mesh: HexMesh) -> None:
 
 
 def stored_mesh(file: h5py.File) -> HexMesh:
-    corners, geometry, labels = (file[f"mesh/{name}"][()] for name in ARRAYS)
-    return HexMesh(corners, geometry, labels, tuple(json.loads(file["mesh/names"][()])))
+    """Raises ValueError if its arrays do not make a mesh."""
+    corners, geometry, labels = arrays = [file[f"mesh/{name}"][()] for name in ARRAYS]
+    names = tuple(map(str, json.loads(file["mesh/names"][()])))
+    (count, size), shapes = geometry.shape[:2], [array.shape for array in arrays]
+    if not count or size < 2 or shapes != [(count, 2, 2, 2), (count, *[size] * 3, 3), (count, 6)]:
+        raise ValueError(f"the shapes of its {', '.join(ARRAYS)} do not fit: they are {shapes}")
+    if not np.isfinite(geometry).all():
+        raise ValueError("some of its coordinates are not finite numbers")
+    if corners.dtype.kind not in "iu" or corners.min() < 0:
+        raise ValueError("its corners are not numbers of vertices")
+    return HexMesh(corners, geometry, labels, names)
 
 
 def is_native(path: Path) -> bool:
@@ -36,18 +45,12 @@ def is_native(path: Path) -> bool:
     try:
         with h5py.File(path, "r", locking=False) as file:
             return bool(file["format"][()] == FORMAT.name.encode())
-    except (OSError, KeyError, TypeError, ValueError):
+    except DAMAGE:
         return False
 
 
 def _check(mesh: HexMesh) -> None:
     """The layout is documented, so the file may be another program's work."""
-    count, size = mesh.geometry.shape[:2]
-    shapes = [getattr(mesh, name).shape for name in ARRAYS]
-    if not count or size < 2 or shapes != [(count, 2, 2, 2), (count, *[size] * 3, 3), (count, 6)]:
-        raise InputError(f"the shapes of its {', '.join(ARRAYS)} do not fit: they are {shapes}.")
-    if not np.isfinite(mesh.geometry).all():
-        raise InputError("some of its coordinates are not finite numbers.")
     outer = outer_faces(mesh.corners)
     used = np.unique(mesh.labels[outer]).tolist()
     if used != list(range(len(mesh.names))) or (mesh.labels[~outer] != INTERIOR).any():
@@ -61,6 +64,6 @@ def read_native(path: Path) -> HexMesh:
         with FORMAT.open(path) as file:
             mesh = stored_mesh(file)
         _check(mesh)
-    except (OSError, KeyError, TypeError, ValueError) as error:
+    except DAMAGE as error:
         raise InputError(f"it is damaged or cut short ({error}).") from error
     return mesh

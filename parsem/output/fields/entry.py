@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 
 from parsem.errors import InputError
-from parsem.files import StoredFormat
+from parsem.hdf5 import DAMAGE, StoredFormat
 
-FORMAT = StoredFormat("parsem field file", 1)
+FORMAT = StoredFormat("parsem field file", 1, self_contained=False)
 ROOT = "VTKHDF"
 COUNTS = ("NumberOfPoints", "NumberOfCells", "NumberOfConnectivityIds")
 GEOMETRY = ("Points", "Types", "Connectivity", "Offsets")
@@ -20,7 +20,7 @@ DATA = ("PointData", "CellData")
 
 
 def begin_grid(file: h5py.File, version: tuple[int, int]) -> h5py.Group:
-    root = file.create_group(ROOT)
+    root = file.require_group(ROOT)
     root.attrs["Version"] = version
     root.attrs["Type"] = np.bytes_("UnstructuredGrid")  # VTK takes only a string of fixed length
     return root
@@ -36,7 +36,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
         raise InputError(
             f"the field file {path} is missing. Put it back, or move its folder away."
         ) from error
-    except (OSError, KeyError, ValueError, TypeError) as error:
+    except DAMAGE as error:
         raise InputError(f"the field file {path} is damaged ({error}). Move it away.") from error
 
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from parsem.flow.flow import Flow
 from parsem.output.fields.series import VOLUME, WALL, Series
-from parsem.output.observer import Observer
+from parsem.output.observer import Observer, Status
 from parsem.output.resolution import Resolution
 from parsem.output.wall_shear import WallShear
+from parsem.parallel.collective import from_root
 from parsem.transport.scalar import Scalar
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ class Fields(Observer):
         resolution: Resolution,
         scalars: list[Scalar],
     ) -> None:
-        self._scalars = scalars
+        self._scalars, self._stepped = scalars, False
         self._results, self._flow, self._shear, self._resolution = results, flow, shear, resolution
 
     @cached_property
@@ -40,8 +41,18 @@ class Fields(Observer):
         return [SeriesWriter(Series(self._results, name), grid) for name, grid in grids.items()]
 
     def after_step(self) -> None:
-        interval = self._flow.settings.output.fields_every
+        self._stepped, interval = True, self._flow.settings.output.fields_every
         regular = interval is not None and self._flow.passed_multiple_of(interval)
         if regular or self._flow.finished:
-            for writer in self._writers:
-                writer.write(self._flow.solution, regular)
+            self._write(regular)
+
+    def finish(self, status: Status, message: str) -> None:
+        """A restart may find the run at its end, with nothing left but to complete the folder."""
+        if status is Status.DONE and not self._stepped:
+            last = Series(self._results, VOLUME).entry_path(self._flow.solution.step_count)
+            if not from_root(self._flow.space.comm, last.exists):
+                self._write(regular=False)
+
+    def _write(self, regular: bool) -> None:
+        for writer in self._writers:
+            writer.write(self._flow.solution, regular)

@@ -6,10 +6,10 @@ import numpy as np
 
 from parsem.arrays import Floats, Integers
 from parsem.flow.flow import Flow
+from parsem.output.checkpoint_file import element_slabs
 from parsem.output.fields.cells import equally_spaced, from_lobatto
 from parsem.output.fields.kinematics import derived_fields
 from parsem.output.resolution import Resolution
-from parsem.parallel.element_file import Slabs
 from parsem.polynomials import differentiation, gauss, interpolation, lobatto
 from parsem.sem.batches import chunks
 from parsem.transport.scalar import Scalar
@@ -36,7 +36,7 @@ class VolumeGrid:
     def __init__(self, flow: Flow, resolution: Resolution, scalars: list[Scalar]) -> None:
         self._scalars = scalars
         self._flow, self._resolution, space = flow, resolution, flow.space
-        self.slabs = Slabs(space.comm, space.part.elements, space.part.total_elements)
+        self.slabs = element_slabs(space)
         self.nodes = space.order + 1
         self.identity = f"{space.part.fingerprint} {space.order}"
         self.notes = {"viscosity": json.dumps(flow.settings.fluid.model_dump()["viscosity"])}

@@ -6,10 +6,11 @@ import numpy as np
 
 from parsem.arrays import Floats, Integers
 from parsem.flow.flow import Flow
+from parsem.output.checkpoint_file import element_slabs
 from parsem.output.fields.cells import from_lobatto
 from parsem.output.fields.volume import pressure_at_points
 from parsem.output.wall_shear import WallShear
-from parsem.parallel.element_file import Slabs
+from parsem.parallel.slabs import Slabs
 from parsem.sem.space import Space
 
 # The two axes of these faces' arrays span a normal that points into the element.
@@ -20,7 +21,7 @@ def _face_slabs(space: Space, elements: Integers, faces: Integers) -> Slabs:
     """For these faces in the order of the whole mesh: by element, and then by face. Collective."""
     chosen = np.zeros((space.element_count, 6))
     chosen[elements, faces] = 1
-    slabs = Slabs(space.comm, space.part.elements, space.part.total_elements)
+    slabs = element_slabs(space)
     slab = slabs.to_slab(chosen)
     counts = space.comm.allgather(int(slab.sum()))
     numbers = sum(counts[: space.comm.rank]) + slab.cumsum().reshape(slab.shape) - 1.0

@@ -1,15 +1,10 @@
-"""What can be known about mpirun or srun from the environment, without starting MPI."""
+"""Whether the output goes to a terminal, under a launcher too."""
 
 import os
 import sys
 from contextlib import suppress
 
-RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
-
-
-def launcher_rank() -> int | None:
-    """This process's rank, if an MPI launcher started it."""
-    return next((int(os.environ[name]) for name in RANK_VARIABLES if name in os.environ), None)
+from parsem.parallel.launcher import launcher_rank
 
 
 def terminal_width() -> int | None:

@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# A run that puts itself back in the queue at each time limit, until it is done. scancel ends it.
+#   sbatch jobs/requeue.sbatch case.h5 RESULTS [more options of parsem]
+#SBATCH --job-name=parsem
+#SBATCH --ntasks=64
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=12:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -euo pipefail
+# Load your MPI module and activate parsem's environment here, or before sbatch.
+
+case=${1:?give the case and the results folder} results=${2:?give the results folder too}
+shift 2
+options=("$@")
+if compgen -G "$results/checkpoints/step-*.h5" >/dev/null; then
+    options+=(--restart)  # last, so that it wins over a checkpoint given to start from
+elif [[ -e $results/summary.json ]]; then
+    options=(--restart "$@")
+fi
+# --overwrite is for the first job alone.
+if [[ ${SLURM_RESTART_COUNT:-0} == 0 && " $* " == *" --overwrite "* ]]; then
+    options=("$@")
+fi
+
+# The shell must outlive a SIGTERM, so that the ranks have time for their checkpoint.
+terminated=false status=0
+trap 'terminated=true' TERM
+left=$(($(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s) - $(date +%s) - ${MARGIN:-120}))
+${LAUNCHER:-mpirun} -n "$SLURM_NTASKS" python -m parsem "$case" --output "$results" \
+    --wall-time $((left > 1 ? left : 1)) "${options[@]}" || status=$?
+
+# SLURM sends SIGTERM at the time limit, and also for scancel.
+if $terminated; then
+    [[ $(squeue -h -t all -j "$SLURM_JOB_ID" -o %r) == TimeLimit ]] || exit "$status"
+elif ((status != 75)); then
+    exit "$status"
+fi
+scontrol requeue "$SLURM_JOB_ID"

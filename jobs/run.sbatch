@@ -1,0 +1,12 @@
+#!/usr/bin/env bash
+# One run on 64 ranks. It stops with a checkpoint and status 75 before the time limit.
+#   sbatch jobs/run.sbatch case.h5 [more options of parsem]
+#SBATCH --job-name=parsem
+#SBATCH --ntasks=64
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=12:00:00
+set -euo pipefail
+# Load your MPI module and activate parsem's environment here, or before sbatch.
+
+left=$(($(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s) - $(date +%s) - ${MARGIN:-120}))
+${LAUNCHER:-mpirun} -n "$SLURM_NTASKS" python -m parsem --wall-time $((left > 1 ? left : 1)) "$@"
