@@ -26,6 +26,7 @@ else
     echo "$key=$value" >"$results.value"
 fi
 
-left=$(($(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s) - $(date +%s) - ${MARGIN:-120}))
+end=$(date -d "$(squeue -h -j "${SLURM_ARRAY_JOB_ID}_$number" -o %e)" +%s)
+left=$((end - $(date +%s) - ${MARGIN:-120}))
 ${LAUNCHER:-mpirun} -n "$SLURM_NTASKS" python -m parsem "$case" "${options[@]}" \
     --wall-time $((left > 1 ? left : 1))

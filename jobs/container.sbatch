@@ -15,5 +15,6 @@ export PMIX_MCA_psec=^munge PMIX_MCA_gds=hash
 # Ranks in separate containers may not read each other's memory directly.
 export OMPI_MCA_btl_vader_single_copy_mechanism=none
 
-left=$(($(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s) - $(date +%s) - ${MARGIN:-120}))
+end=$(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s)
+left=$((end - $(date +%s) - ${MARGIN:-120}))
 srun --mpi=pmix apptainer run --bind "$PWD" "$image" --wall-time $((left > 1 ? left : 1)) "$@"

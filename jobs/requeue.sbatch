@@ -26,7 +26,8 @@ fi
 # The shell must outlive a SIGTERM, so that the ranks have time for their checkpoint.
 terminated=false status=0
 trap 'terminated=true' TERM
-left=$(($(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s) - $(date +%s) - ${MARGIN:-120}))
+end=$(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s)
+left=$((end - $(date +%s) - ${MARGIN:-120}))
 ${LAUNCHER:-mpirun} -n "$SLURM_NTASKS" python -m parsem "$case" --output "$results" \
     --wall-time $((left > 1 ? left : 1)) "${options[@]}" || status=$?
 

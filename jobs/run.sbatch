@@ -8,5 +8,6 @@
 set -euo pipefail
 # Load your MPI module and activate parsem's environment here, or before sbatch.
 
-left=$(($(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s) - $(date +%s) - ${MARGIN:-120}))
+end=$(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s)
+left=$((end - $(date +%s) - ${MARGIN:-120}))
 ${LAUNCHER:-mpirun} -n "$SLURM_NTASKS" python -m parsem --wall-time $((left > 1 ? left : 1)) "$@"

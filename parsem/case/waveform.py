@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -16,6 +18,14 @@ from parsem.case.table import Table
 
 TIME_HEADING = re.compile(r"t|times?|time[_ /].*|t[_ /](ms|s)")
 ONLY_FOR_SAMPLES = {"column", "time_column", "time_unit", "interpolation", "repeat"}
+
+
+@contextmanager
+def _about(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from error
 
 
 class WaveformFile(Section):
@@ -64,7 +74,8 @@ class WaveformFile(Section):
             raise ValueError("its own mean is next to zero, so it cannot be scaled to a mean")
         if self.unit and not isinstance(self.mean, str):  # SI, or in that unit?
             raise ValueError(f'give the mean its unit, as in mean = "{self.mean} {self.unit}"')
-        return curve, units.to_si(self.mean, dimension) / curve.mean
+        with _about("mean"):
+            return curve, units.to_si(self.mean, dimension) / curve.mean
 
     def _fourier(self, table: Table) -> tuple[Curve, list[str]]:
         assert self.period
@@ -87,10 +98,16 @@ class WaveformFile(Section):
         return curve, table.stated_units(column)
 
     def _choose_columns(self, table: Table) -> tuple[int, int]:
-        chosen = None if self.column is None else table.find(self.column)
+        with _about("column"):
+            chosen = None if self.column is None else table.find(self.column)
         others = [column for column in table.columns if column != chosen]
         timelike = [c for c in others if any(map(TIME_HEADING.fullmatch, table.names(c)))]
-        time = (timelike or others)[0] if self.time_column is None else table.find(self.time_column)
+        with _about("time_column"):
+            time = (
+                (timelike or others)[0]
+                if self.time_column is None
+                else table.find(self.time_column)
+            )
         if time == chosen:
             raise ValueError("'column' and 'time_column' are the same column")
         rest = [column for column in others if column != time]

@@ -39,11 +39,12 @@ def _boundaries(
         own = measures[name]
         centre = own.centre * (abs(own.centre) > 1e-9 * diameter_of(own))
         yield f"Boundary '{name}': {condition.type}"
-        yield (
-            f"  area {own.area:.6g} m^2, centre {format_point(centre)} m, "
-            f"outward normal {format_point(own.normal)}"
-        )
-        if condition.type in ("wall", "elastic", "symmetry"):
+        place = f"  area {own.area:.6g} m^2, centre {format_point(centre)} m"
+        if condition.type in ("wall", "elastic"):
+            yield place
+            continue
+        yield f"{place}, outward normal {format_point(own.normal.round(4))}"
+        if condition.type == "symmetry":
             continue
         diameter = diameter_of(own)
         facts = [f"diameter {diameter:.4g} m"]

@@ -14,7 +14,7 @@ def main(arguments: list[str]) -> None:
     options = parser.parse_args(arguments)
     if options.name is None:
         for name, description in descriptions().items():
-            print(f"{name:12} {description}")
+            print(f"{name:20} {description}")
         return
     case = write_example(options.name, options.folder or Path(options.name))
     print(f"Wrote {case}. Run it with:\n  mpirun -n 2 python -m parsem {shlex.quote(str(case))}")

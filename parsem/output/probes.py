@@ -23,8 +23,9 @@ def locate_probes(output: OutputSettings, space: Space) -> tuple[list[str], Samp
     sampler = Sampler(space, np.array(list(places.values())))
     for (name, point), found in zip(places.items(), sampler.found, strict=True):
         if not found:
+            key = "lines: between its start and end," if name.startswith("line") else "probes:"
             raise InputError(
-                f"output: {name} at {format_point(point)} m is outside the mesh. "
+                f"output.{key} {name} at {format_point(point)} m is outside the mesh. "
                 'A bare number is in metres, whatever mesh.unit is: write "3 mm".'
             )
     return list(places), sampler

@@ -57,8 +57,10 @@ def test_a_full_disk_is_named_and_spares_the_checkpoints(folder, small_disk, ran
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_so_is_a_limit_on_the_size_of_files(folder, ranks):
     limit = (
-        "import resource; from parsem import Simulation; step = Simulation.step\n"
-        "def limited(s): step(s); resource.setrlimit(resource.RLIMIT_FSIZE, (450_000,) * 2)\n"
+        "from resource import *; from parsem import Simulation; step = Simulation.step\n"
+        "def limited(s):\n"
+        "    step(s); first = s.output / 'checkpoints/step-00000002.h5'\n"
+        "    if first.exists(): setrlimit(RLIMIT_FSIZE, [first.stat().st_size] * 2)\n"
         "Simulation.step = limited"
     )
     result = parsem(

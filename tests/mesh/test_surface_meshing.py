@@ -3,6 +3,7 @@
 import sys
 import tomllib
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from parsem.mesh.measures import boundary_measures, volume
 from parsem.mesh.quality import scaled_jacobian_range
 from parsem.mesh.readers import read_mesh
 from parsem.mesh.surface.distortion import EDGES, POWER, SMALLNESS, costs, costs_and_gradients
+from parsem.mesh.surface.files import read_surface
 from parsem.mesh.surface.meshing import mesh_vessel
 from parsem.mesh.surface.vessel import prepare_vessel
 
@@ -176,3 +178,12 @@ def test_the_carotid_surface(tmp_path):
     assert boundary_measures(mesh)["wall"].area == pytest.approx(wall.GetSurfaceArea(), rel=0.005)
     assert len(mesh) < 4000
     assert scaled_jacobian_range(mesh.geometry).min() > 0.25
+
+
+def test_no_cell_has_two_faces_on_the_wall():
+    """The wall shear would be zero along the edge between them. Coarse meshes invite such cells."""
+    mesh = meshed(*read_surface(Path(__file__).parents[2] / "docs/tutorial/fork.stl"), size=1.2)
+    wall = set(map(frozenset, mesh.boundaries["wall"][:, :3].tolist()))
+    cells = mesh.cells[:, :4].tolist()
+    assert max(sum(frozenset(cell) - {corner} in wall for corner in cell) for cell in cells) == 1
+    assert mesh.qualities().min() > 0.2

@@ -4,9 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsem.arrays import Floats, Integers
+from parsem.arrays import Flags, Floats, Integers
 from parsem.mesh.surface.distortion import EDGES, costs
 from parsem.mesh.surface.shell import Shell, pair_keys
+
+# The velocity is zero on both of two wall faces, which leaves the edge between them without shear.
+PINCH_PENALTY = 1e6
+EDGES_OF_FACES = [(0, 1, 2), (0, 3, 4), (2, 3, 5), (1, 4, 5)]
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,19 @@ class Solid:
         straight = (self.points[edges[..., 0]] + self.points[edges[..., 1]]) / 2
         between = np.where(middles[..., None] < 0, straight, self.points[middles])
         nodes = np.concatenate([self.points[tetrahedra], between], axis=1)
-        return costs(nodes, self.sizes[tetrahedra].mean(axis=1))
+        penalties = np.where(self._is_pinched(middles), PINCH_PENALTY, 1)
+        return penalties * costs(nodes, self.sizes[tetrahedra].mean(axis=1))
+
+    def _is_pinched(self, middles: Integers) -> Flags:
+        """Whether two of a tetrahedron's faces are on one smooth patch, from the middles of its edges."""
+        skin, count = self.skin, len(self.skin.edges)
+        # A triangle is known by its two lowest edges, since no other has both.
+        known = np.sort(skin.edge_of_side.reshape(-1, 3))[:, :2] @ [count, 1]
+        sides = np.sort(middles[:, EDGES_OF_FACES])[..., :2] - len(skin.points)
+        order, keys = np.argsort(known), sides @ [count, 1]
+        places = order[np.searchsorted(known[order], keys).clip(max=len(known) - 1)]
+        patches = np.where(known[places] == keys, skin.patches[places], -1 - np.arange(4))
+        return (np.diff(np.sort(patches)) == 0).any(axis=1)
 
     def quadratic(self) -> tuple[Floats, Integers, Integers]:
         """Nodes, cells of ten, and the inner edges, whose middles are the nodes after `points`."""

@@ -1,0 +1,58 @@
+"""Files of every released format must open in every later version. Never write these anew.
+
+In format-1/, case.h5 has a packed waveform, a Windkessel, an elastic wall and a scalar.
+checkpoint.h5 is its run at step 10, on two ranks, and history.csv is the unbroken run's.
+"""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import pytest
+from numpy.testing import assert_allclose
+from support import WORLD
+
+from parsem import Results, Simulation, load_case, read_history
+from parsem.case import packed
+from parsem.output import checkpoint_file
+
+HERE = Path(__file__).parent
+STORED = sorted(HERE.glob("format-*"))
+COMPARED = (
+    "kinetic_energy inlet.inflow inlet.pressure outlet.inflow outlet.pressure wall.displacement "
+    "wall.shear scalar.age.mean"
+).split()
+
+
+def assert_as_stored(results, stored, first_step):
+    found, expected = read_history(results), read_history(stored)
+    assert found["step"].tolist() == list(range(first_step, 21))
+    for name in COMPARED:
+        assert_allclose(found[name], expected[name][first_step - 1 :], rtol=1e-4, err_msg=name)
+
+
+def test_the_present_formats_have_their_files():
+    for kind in (packed.FORMAT, checkpoint_file.FORMAT):
+        assert HERE / f"format-{kind.version}" in STORED
+
+
+@pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
+def test_a_stored_case_runs(folder, stored):
+    Simulation(load_case(stored / "case.h5"), folder / "results").run()
+    assert_as_stored(folder / "results", stored, 1)
+
+
+@pytest.mark.any_ranks
+@pytest.mark.filterwarnings("error::parsem.errors.CaseWarning:parsem.flow")
+@pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
+@pytest.mark.parametrize("without", [(), ("checksums", "mesh/centres")])
+def test_a_stored_checkpoint_continues(folder, stored, without):
+    if WORLD.rank == 0:
+        with h5py.File(shutil.copy(stored / "checkpoint.h5", folder), "r+") as file:
+            for name in without:
+                del file[name]
+    WORLD.barrier()
+    case = load_case(stored / "case.h5")
+    Simulation(case, folder / "results", restart=folder / "checkpoint.h5").run()
+    assert_as_stored(folder / "results", stored, 11)
+    assert Results(folder / "results").summary["averaged_over"] == pytest.approx([0, 0.02])
