@@ -46,7 +46,7 @@ class Solid:
         return penalties * costs(nodes, self.sizes[tetrahedra].mean(axis=1))
 
     def _is_pinched(self, middles: Integers) -> Flags:
-        """Whether two of a tetrahedron's faces are on one smooth patch, from the middles of its edges."""
+        """From the middles of its edges, whether a tetrahedron has two faces on one patch."""
         skin, count = self.skin, len(self.skin.edges)
         # A triangle is known by its two lowest edges, since no other has both.
         known = np.sort(skin.edge_of_side.reshape(-1, 3))[:, :2] @ [count, 1]
