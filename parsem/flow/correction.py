@@ -92,6 +92,12 @@ class Correction:
                 openings - openings[-1]
             )
 
+    def _excess(self, velocity: Floats, out: Floats | None = None) -> Floats:
+        """−D u"""
+        out = self._space.zero_pressure() if out is None else out
+        self._space.divergence(velocity, out)
+        return np.negative(out, out=out)
+
     def apply(
         self,
         velocity: Floats,
@@ -105,8 +111,7 @@ class Correction:
 
         `scratch` is any spare velocity. One that was used lately is still in the cache.
         """
-        self._space.divergence(velocity, self.compression)
-        np.negative(self.compression, out=self.compression)
+        self._excess(velocity, self.compression)
         stopwatch.lap("correction")
         solve = self.solver.solve_next if in_sequence else self.solver.solve_once
         impulse = solve(self.compression, tolerance, speed_norm)

@@ -183,17 +183,16 @@ class Flow:
         same_problem = source.read_shared("structure") == self._structure()
         supply = self._supply(float(source.read_shared("time")))
         same_problem &= abs(supply - source.read_shared("supply")).max() <= slack * supply[1]
+        self.step, whole = float(source.read_shared("last_step")), same_problem and source.exact
+        self.solution.load(source, whole)
+        for part in [*self.scheme.lasting, *self.followers]:
+            part.load(source)
         if not same_problem and self.space.comm.rank == 0:
             message = (
                 "the boundaries differ from the checkpoint's, so the flow starts anew from it."
             )
             warnings.warn(message, CaseWarning, stacklevel=1)
-        same_problem &= source.exact
-        self.step = float(source.read_shared("last_step"))
-        self.solution.load(source, whole=same_problem)
-        for part in [*self.scheme.lasting, *self.followers]:
-            part.load(source)
-        if same_problem:
+        if whole:
             self.momentum.convection.resume(self.solution.velocities)
             for state in self.scheme.states:
                 state.load(source)

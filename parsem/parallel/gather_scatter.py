@@ -1,10 +1,12 @@
 """Nodes that ranks share, and the exchange between neighbours.
 
-It uses MPI's persistent requests. A PETSc star forest took several times as long for each exchange.
+It uses MPI's persistent requests. A PETSc star forest took about twice as long in a step.
 """
 
 import math
 import weakref
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -14,8 +16,15 @@ from parsem.kernels.flat import add_rows, copy_rows
 from parsem.meter import traffic
 from parsem.parallel.collective import Comm
 
-# Every exchange is over before the next begins, so one tag serves all.
-TAG = 20_040
+# Where a communicator keeps its copy for exchanges, which a calling program's messages cannot meet.
+_COPY = MPI.Comm.Create_keyval(delete_fn=lambda comm, key, copy: copy.Free())
+
+
+def _private(comm: Comm) -> Comm:
+    """Collective."""
+    if comm.Get_attr(_COPY) is None:
+        comm.Set_attr(_COPY, comm.Dup())
+    return comm.Get_attr(_COPY)
 
 
 class _Route:
@@ -28,12 +37,10 @@ class _Route:
         )
 
         def requests(
-            make: "type[MPI.Prequest]", rows: Floats, counts: Integers
+            make: Callable[..., Any], rows: Floats, counts: Integers
         ) -> list[MPI.Prequest]:
             ends = np.cumsum(counts)
-            return [
-                make(rows[ends[r] - counts[r] : ends[r]], r, TAG) for r in np.flatnonzero(counts)
-            ]
+            return [make(rows[ends[r] - counts[r] : ends[r]], r) for r in np.flatnonzero(counts)]
 
         at_owner, at_ghost = (self.copies, copied), (self.ghosts, ghosts)
         self.outwards = requests(comm.Recv_init, *at_ghost) + requests(comm.Send_init, *at_owner)
@@ -76,7 +83,8 @@ class GatherScatter:
         self._copied = order[np.searchsorted(keys[order], np.concatenate(questions))]
         """For each ghost that others hold of this rank's nodes, the node."""
         self._counts = np.array([len(asked) for asked in questions]), ghost_counts
-        self._routes: dict[int | tuple[int, int], _Route] = {}
+        self._routes: dict[tuple[int, int], _Route] = {}
+        self._wire = _private(comm)
 
     def _count(self, values: Floats) -> None:
         """The messages counted are those between this rank's ghosts and their owners."""
@@ -89,7 +97,7 @@ class GatherScatter:
         """Also gives the values as rows."""
         rows = values.reshape(-1, math.prod(values.shape[1:]))
         if (route := self._routes.get(kind := (rows.shape[1], rows.itemsize))) is None:
-            route = self._routes[kind] = _Route(self.comm, *self._counts, rows)
+            route = self._routes[kind] = _Route(self._wire, *self._counts, rows)
         return route, rows
 
     def add_to_owners(self, values: Floats) -> None:

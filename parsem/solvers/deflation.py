@@ -17,7 +17,8 @@ from parsem.sem.space import Space
 from parsem.sem.surface import element_outflows
 from parsem.solvers.conjugate_gradients import LinearMap
 from parsem.solvers.distributed import copying, to_petsc
-from parsem.solvers.krylov import set_from_options
+from parsem.solvers.library import LibrarySolver
+from parsem.solvers.multigrid import PREFIX
 
 
 def _coarse_matrix(space: Space, constraints: Constraints) -> PETSc.Mat:
@@ -48,17 +49,12 @@ class DeflationPreconditioner:
             diagonal = matrix.getDiagonal()
             diagonal.array[: space.comm.rank == 0] += space.volume ** (1 / 3)
             matrix.setDiagonal(diagonal)
-        self._direct = PETSc.PC().create(space.comm)
-        self._direct.setOperators(matrix)
-        self._direct.setType("redundant")
-        set_from_options(self._direct, "pressure_coarse_")
-        self._vectors, self._image = matrix.createVecs(), space.zero_pressure(space.precision)
+        self._direct = LibrarySolver(matrix, PREFIX)
+        self._image = space.zero_pressure(space.precision)
 
     def _coarse(self, residual: Floats) -> Floats:
-        given, found = self._vectors
-        given.array_w[:] = self._space.element_sums(residual)
-        self._direct.apply(given, found)
-        return self._space.element_constants(found.array_r).astype(residual.dtype)
+        constants = self._direct(self._space.element_sums(residual))
+        return self._space.element_constants(constants).astype(residual.dtype)
 
     def __call__(self, residual: Floats, out: Floats) -> None:
         self._multiply(self._coarse(residual), self._image)

@@ -7,9 +7,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from parsem.arrays import Floats, Precision
-from parsem.errors import InputError, SolutionError
+from parsem.errors import SolutionError
 from parsem.parallel.collective import Comm
 from parsem.solvers.conjugate_gradients import ConjugateGradients, LinearMap, Preconditioner
+from parsem.solvers.library import set_from_options
 
 MOST_ITERATIONS = 2000
 # These options need one of PETSc's own iterations.
@@ -31,20 +32,6 @@ class _Shell:
         y.array_w[:] = out.reshape(-1)
 
     mult = apply
-
-
-def set_from_options(solver: Any, prefix: str) -> None:
-    """Let the user's PETSc options with this prefix change a KSP or PC, and set it up."""
-    try:
-        solver.setOptionsPrefix(prefix)
-        solver.setFromOptions()
-        solver.setUp()
-    except PETSc.Error as error:
-        given = PETSc.Options(prefix).getAll()
-        if not given:
-            raise
-        listing = " ".join(f"-{prefix}{key} {value}".strip() for key, value in given.items())
-        raise InputError(f"PETSc cannot work with the options {listing}.") from error
 
 
 class KrylovSolver:

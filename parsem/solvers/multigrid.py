@@ -17,29 +17,12 @@ from parsem.kernels.processor import LANES
 from parsem.parallel.collective import Comm
 from parsem.solvers.aggregation import Couplings, jacobi_step
 from parsem.solvers.distributed import Product, own_rows, to_petsc, with_ghosts
-from parsem.solvers.krylov import set_from_options
+from parsem.solvers.library import LibrarySolver
 
 DAMPING = 1.4
 # Groups never span two ranks, so with many ranks GAMG takes over. It merges them as it goes.
 DIRECT_ROWS, FEWEST_ROWS_A_RANK, LEAST_COARSENING = 500, 50, 1.5
 PREFIX = "pressure_coarse_"
-
-
-class _Bottom:
-    def __init__(self, matrix: PETSc.Mat) -> None:
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._solver = PETSc.PC().create(matrix.comm)
-        self._solver.setOperators(matrix)
-        self._solver.setType("redundant" if matrix.size[0] <= DIRECT_ROWS else "gamg")
-        set_from_options(self._solver, PREFIX)
-        self._vectors = matrix.createVecs()
-        self._size = matrix.local_size[0]
-
-    def __call__(self, right_side: Floats, out: Floats) -> None:
-        given, found = self._vectors
-        given.array_w[:] = right_side
-        self._solver.apply(given, found)
-        out[: self._size] = found.array_r
 
 
 class Multigrid:
@@ -64,7 +47,9 @@ class Multigrid:
                 self._coarsen(comm, matrix, prolongation, count, precision)
                 return
         self.weights = 1 / matrix.getDiagonal().array
-        self._bottom, self.start = _Bottom(matrix), np.zeros(size + LANES, precision)
+        kind = "redundant" if matrix.size[0] <= DIRECT_ROWS else "gamg"
+        self._bottom = LibrarySolver(matrix, PREFIX, kind)
+        self.start = np.zeros(size + LANES, precision)
 
     def _coarsen(
         self,
@@ -93,7 +78,8 @@ class Multigrid:
 
     def __call__(self, out: Floats) -> None:
         if self._coarser is None:
-            self._bottom(self.start[: len(self.weights)] / self.weights, out)
+            size = len(self.weights)
+            out[:size] = self._bottom(self.start[:size] / self.weights)
             return
         self._smooth(self.start, self._residual)
         self._restrict(self._residual, self._coarser.start)

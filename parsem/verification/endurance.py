@@ -19,6 +19,7 @@ COMMON = {
     "mesh.generate.layers": 1,
     "time.cycles": 1000,
     "output.checkpoint_every": 0.1,
+    "output.probes.side": [0.004, 0, 0.03],
     "output.fields_every": 0.4,
 }
 KINDS = {

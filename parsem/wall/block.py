@@ -16,7 +16,7 @@ from parsem.sem.constraints import Constraints
 from parsem.sem.space import Space
 from parsem.solvers.distributed import assembled, to_petsc
 from parsem.solvers.frontal import Dissection
-from parsem.solvers.krylov import set_from_options
+from parsem.solvers.library import LibrarySolver
 from parsem.wall.membrane import Membrane
 
 MOST_REDUNDANT = 1000
@@ -77,7 +77,9 @@ class WallBlock:
         matrix[own, :, own, :] += blocks[shared[own]]
         local = sparse.csr_matrix(matrix.reshape(3 * len(shared), 3 * len(shared)))
         whole = to_petsc(self._comm, assembled(local, seams, 3), 3 * seams.owned)
-        self._solver, self._vectors = _direct_solver(whole), whole.createVecs()
+        # Without MUMPS, every rank factors it all.
+        spread = whole.size[0] > MOST_REDUNDANT and PETSc.Sys.hasExternalPackage("mumps")
+        self._solver = LibrarySolver(whole, "wall_", "mumps" if spread else "redundant")
         PETSc.garbage_cleanup(self._comm)
 
     def solve(self, load: Floats) -> Floats:
@@ -85,11 +87,9 @@ class WallBlock:
         values = load.take(self._nodes, axis=0).astype(float, copy=False)
         self._dissection.eliminate(values)
         if self._any_shared:
-            (given, found), part, owned = self._vectors, values[self._shared], self._seams.owned
+            part, owned = values[self._shared], self._seams.owned
             self._seams.add_to_owners(part)
-            given.array_w[:] = part[:owned].reshape(-1)
-            self._solver.apply(given, found)
-            part[:owned] = found.array_r.reshape(-1, 3)
+            part[:owned] = self._solver(part[:owned].reshape(-1)).reshape(-1, 3)
             self._seams.copy_to_ghosts(part)
             values[self._shared] = part
         self._dissection.substitute(values)
@@ -98,17 +98,3 @@ class WallBlock:
 
     def put(self, factor: float, values: Floats, field: Floats) -> None:
         put_rows(self._nodes, factor, values, field)
-
-
-def _direct_solver(matrix: PETSc.Mat) -> PETSc.PC:
-    """Without MUMPS, every rank factors it all."""
-    matrix.setOption(PETSc.Mat.Option.SPD, True)
-    solver = PETSc.PC().create(matrix.comm)
-    solver.setOperators(matrix)
-    if matrix.size[0] > MOST_REDUNDANT and PETSc.Sys.hasExternalPackage("mumps"):
-        solver.setType("cholesky")
-        solver.setFactorSolverType("mumps")
-    else:
-        solver.setType("redundant")
-    set_from_options(solver, "wall_")
-    return solver

@@ -71,11 +71,6 @@ class CoupledCorrection(Correction):
             load.reshape(-1)[self._opening_entries] -= self._opening_loads @ openings
         self.solver.add_acceleration(load, velocity)
 
-    def _excess(self, velocity: Floats) -> Floats:
-        excess = self._space.zero_pressure()
-        self._space.divergence(velocity, excess)
-        return np.negative(excess, out=excess)
-
     def _satisfied(
         self, equations: Sequence[Equation], velocity: Floats, to_come: Floats
     ) -> tuple[Floats, Floats]:
@@ -98,7 +93,7 @@ class CoupledCorrection(Correction):
         in_sequence: bool = True,
     ) -> tuple[Floats, Floats, Floats]:
         solver, impulse, krylov = self.solver, self._guess, self.solver.krylov
-        self.compression = self._excess(velocity)
+        self._excess(velocity, self.compression)
         stopwatch.lap("correction")
         projection = solver.sequence.projection
         projection.guess(self.compression.copy(), out=impulse)

@@ -171,6 +171,7 @@ class ElasticStep(SplitStep):
         row["coupling_iterations"] = self._block.solves
 
     def _kinds(self) -> str:
+        """A change of these leaves the stored displacement without meaning."""
         return "; ".join(
             f"'{name}' with rim = {wall.rim} and moving_mesh = {str(wall.moving_mesh).lower()}"
             for name, wall in sorted(self._walls.items())
