@@ -10,12 +10,11 @@ from parsem.mesh import conformity
 from parsem.mesh.cells import CellMesh
 from parsem.mesh.hexmesh import INTERIOR, HexMesh
 from parsem.mesh.kinds import KINDS, cell_faces
-from parsem.mesh.labelling import UNLABELLED, check_labels_fit, label_faces, number_faces
+from parsem.mesh.labelling import check_labels_fit, label_faces, number_faces
 from parsem.mesh.quality import scaled_jacobian_range
-from parsem.mesh.splitting import VTK_CORNERS, VTK_NODES, Hexahedra, split_cells
+from parsem.mesh.splitting import VTK_NODES as VTK_NODES
+from parsem.mesh.splitting import Hexahedra, split_cells
 from parsem.mesh.topology import number_rows
-
-__all__ = ["UNLABELLED", "VTK_CORNERS", "VTK_NODES", "convert", "to_hexahedra"]
 
 # A scaled Jacobian below this is zero but for round-off.
 FLAT = 1e-10

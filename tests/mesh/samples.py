@@ -10,6 +10,7 @@ from scipy.spatial import Delaunay
 from parsem.mesh.cells import CellMesh
 from parsem.mesh.kinds import KINDS, NO_CORNER, cell_faces
 from parsem.mesh.measures import boundary_measures, volume
+from parsem.mesh.readers import read_mesh_file
 from parsem.mesh.topology import number_rows
 
 SIDES = 12
@@ -19,6 +20,10 @@ BASE = SIDES * np.sin(2 * np.pi / SIDES) / 2
 VOLUME = 2 * BASE * (1 + 0.8 + 0.64) / 3
 WALL = SIDES * 1.8 * np.sin(np.pi / SIDES) * np.hypot(2, 0.2 * np.cos(np.pi / SIDES))
 AREAS = (BASE, 0.64 * BASE, WALL)
+
+
+def read_mesh(path, labels=None):
+    return read_mesh_file(path, labels).mesh
 
 
 def outer(cells):

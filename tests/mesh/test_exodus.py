@@ -4,13 +4,13 @@ import h5py
 import numpy as np
 import pytest
 from mesh import samples
+from mesh.samples import read_mesh
 from scipy.io import netcdf_file
 
 from parsem.mesh.cells import CellMesh
 from parsem.mesh.conversion import to_hexahedra
 from parsem.mesh.kinds import HEXAHEDRON
 from parsem.mesh.measures import boundary_measures
-from parsem.mesh.readers import read_mesh
 from parsem.mesh.readers.exodus import read_exodus
 from parsem.polynomials import resample
 

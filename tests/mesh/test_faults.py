@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mesh import samples
-from mesh.samples import tube
+from mesh.samples import read_mesh, tube
 
 from parsem import InputError
 from parsem.mesh.caps import with_caps_named
@@ -14,7 +14,6 @@ from parsem.mesh.conversion import convert, to_hexahedra
 from parsem.mesh.generators.box import box
 from parsem.mesh.kinds import HEXAHEDRON
 from parsem.mesh.measures import boundary_measures, volume
-from parsem.mesh.readers import read_mesh
 from parsem.polynomials import resample
 
 TUBE = tube()

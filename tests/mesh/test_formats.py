@@ -9,13 +9,13 @@ import h5py
 import numpy as np
 import pytest
 from mesh import samples
-from mesh.samples import NAMES, as_meshio, assert_is_the_tube, tube
+from mesh.samples import NAMES, as_meshio, assert_is_the_tube, read_mesh, tube
 
 from parsem import InputError
 from parsem.mesh.cells import CellMesh
 from parsem.mesh.kinds import HEXAHEDRON
 from parsem.mesh.measures import boundary_measures, volume
-from parsem.mesh.readers import read_mesh, read_mesh_file
+from parsem.mesh.readers import read_mesh_file
 from parsem.polynomials import resample
 
 pytest.importorskip("vtkmodules")

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mesh.samples import read_mesh
 from support import SHARED, needs_shared, shuffled, space_on, warped_cube, write_gmsh
 
 from parsem import InputError
 from parsem.mesh.generators.box import box
-from parsem.mesh.readers import read_mesh
 from parsem.sem.surface import Surface
 
 # One unit cube as Gmsh 4.1 lays it out, with its top named and its other sides left out.

@@ -4,13 +4,13 @@ import h5py
 import meshio
 import numpy as np
 import pytest
+from mesh.samples import read_mesh
 from numpy.testing import assert_allclose, assert_array_equal
 from support import BEND, case_of, parsem
 
 from parsem import InputError
 from parsem.case.shapes import SHAPES
 from parsem.cli import mesh_generate
-from parsem.mesh.readers import read_mesh
 from parsem.mesh.readers.native import is_native, read_native
 from parsem.mesh.writers import write_mesh
 

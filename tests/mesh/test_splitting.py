@@ -4,10 +4,10 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from mesh.samples import read_mesh
 from support import space_on
 
 from parsem.mesh.measures import boundary_measures, volume
-from parsem.mesh.readers import read_mesh
 from parsem.mesh.topology import outer_faces
 
 gmsh = pytest.importorskip("gmsh")

@@ -11,6 +11,7 @@ import pytest
 pytest.importorskip("gmsh")
 pytest.importorskip("vtkmodules")
 
+from mesh.samples import read_mesh
 from mesh.surfaces import contour, jumbled, revolved, tee, tube, write_stl
 from support import SHARED, needs_shared, run
 
@@ -18,7 +19,6 @@ from parsem.cli.main import main
 from parsem.errors import InputError
 from parsem.mesh.measures import boundary_measures, volume
 from parsem.mesh.quality import scaled_jacobian_range
-from parsem.mesh.readers import read_mesh
 from parsem.mesh.surface.distortion import EDGES, POWER, SMALLNESS, costs, costs_and_gradients
 from parsem.mesh.surface.files import read_surface
 from parsem.mesh.surface.meshing import mesh_vessel

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
@@ -14,7 +12,7 @@ from parsem.errors import InputError
 from parsem.memory import memory_installed
 from parsem.mesh.hexmesh import INTERIOR, HexMesh
 from parsem.mesh.quality import check_not_tangled
-from parsem.mesh.topology import outer_faces
+from parsem.mesh.topology import linked_groups, outer_faces
 from parsem.polynomials import lobatto
 
 # At the peak of generating: a few copies of the coordinates, and the tables that join elements.
@@ -54,9 +52,7 @@ def join(geometry: Floats, face_labels: Sequence[int] | Integers, names: Sequenc
             "Look for a length, or a gap between two rows of a profile, that is almost zero."
         )
     pairs = KDTree(points.reshape(-1, 3)).query_pairs(1e-4 * shortest, output_type="ndarray")
-    count = 8 * len(geometry)
-    graph = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
-    corners = connected_components(graph, directed=False)[1].reshape(-1, 2, 2, 2).astype(np.int64)
+    corners = linked_groups(8 * len(geometry), *pairs.T).reshape(-1, 2, 2, 2).astype(np.int64)
     labels = np.where(outer_faces(corners), face_labels, INTERIOR).astype(np.int32)
     return HexMesh(corners, geometry, labels, tuple(names))
 

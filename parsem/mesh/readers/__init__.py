@@ -42,13 +42,11 @@ def _read(path: Path, labels: Path | None) -> MeshFile:
 
 
 def read_mesh_file(path: Path, labels: Path | None = None) -> MeshFile:
-    """`labels` is a file or folder that gives the boundaries, in place of any that are found."""
+    """The mesh is in the file's own unit of length.
+
+    `labels` is a file or folder that gives the boundaries, in place of any that are found.
+    """
     try:
         return _read(path, labels)
     except InputError as error:
         raise InputError(f"mesh file {path}: {error}") from error
-
-
-def read_mesh(path: Path, labels: Path | None = None) -> HexMesh:
-    """The mesh in the file's own unit of length."""
-    return read_mesh_file(path, labels).mesh
