@@ -15,6 +15,7 @@ from parsem.verification.runner import history_of
 
 DRAG, LIFT, PRESSURE_DIFFERENCE = 5.579535, 0.010619, 0.117520
 CENTRE, RADIUS, LENGTH, HEIGHT, DEPTH, MEAN_SPEED = 0.2 + 0.2j, 0.05, 2.2, 0.41, 0.2, 0.2
+ORDER = 9
 NAMES = ("inlet", "outlet", "channel", "sides", "cylinder")
 
 
@@ -40,10 +41,10 @@ def mesh(order: int) -> HexMesh:
     return join(geometry, labels, NAMES)
 
 
-def check(quick: bool, order: int = 9) -> Iterator[Outcome]:
+def check(quick: bool) -> Iterator[Outcome]:
     profile = {"formula": f"{6 * MEAN_SPEED / HEIGHT**2}*y*({HEIGHT} - y)*(1 - exp(-4*t*t))"}
     tree = {
-        "mesh": {"order": order},
+        "mesh": {"order": ORDER},
         "fluid": {"density": 1, "viscosity": 1e-3},
         "time": {"end": 14, "step": 0.005},
         "boundary": {
@@ -56,7 +57,7 @@ def check(quick: bool, order: int = 9) -> Iterator[Outcome]:
         "output": {"probes": {"front": [0.15, 0.2, 0.1], "back": [0.25, 0.2, 0.1]}},
         "solver": {"tolerance": 1e-7},
     }
-    last = {key: column[-1] for key, column in history_of(tree, mesh=mesh(order)).items()}
+    last = {key: column[-1] for key, column in history_of(tree, mesh=mesh(ORDER)).items()}
     scale = MEAN_SPEED**2 * RADIUS * DEPTH
     yield near("Drag coefficient", last["cylinder.force_x"] / scale, DRAG, 1e-3)
     yield near("Lift coefficient", last["cylinder.force_y"] / scale, LIFT, 0.02)

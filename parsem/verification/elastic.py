@@ -9,11 +9,9 @@ from scipy.optimize import least_squares
 from scipy.special import jv
 
 from parsem.arrays import Floats
-from parsem.case.loading import read_tree
 from parsem.case.overrides import Tree, with_overrides
-from parsem.examples import CASE, HOME
 from parsem.verification.findings import Curve, Outcome, at_least, at_most, last_rate, near, noted
-from parsem.verification.runner import history_of
+from parsem.verification.runner import example, history_of
 
 # Womersley's tube, in cgs units.
 RADIUS, THICKNESS, MODULUS, RATIO, VISCOSITY, PERIOD = 0.3, 0.03, 9_863_400.0, 0.5, 0.04, 1.1
@@ -71,7 +69,7 @@ def wave_speeds(tethered: bool) -> list[complex]:
     return sorted(np.sqrt(STIFFNESS / RADIUS / roots).tolist(), key=abs)
 
 
-def wave_speed(tethered: bool, order: int = 5, steps: int = 150, moving: bool = False) -> complex:
+def wave_speed(tethered: bool, steps: int = 150) -> complex:
     """Fitted to the pressure along 3 m of tube, in which every wave runs both ways."""
     length, frequency, places = 300.0, 2 * math.pi / PERIOD, np.linspace(30, 270, 17)
     wall = {"tethering": {"tangential_stiffness": 1e10}} if tethered else {}
@@ -80,7 +78,7 @@ def wave_speed(tethered: bool, order: int = 5, steps: int = 150, moving: bool = 
         "boundary.inlet.pressure": {"formula": f"10*sin({frequency}*t)*(1 - exp(-(t/0.5)^3))"},
         "output.lines.axis": {"start": [0.01, 0.02, 30], "end": [0.01, 0.02, 270], "points": 17},
     }
-    history = history_of(tube(length, 4, order, rim="sliding", moving_mesh=moving, **wall), changes)
+    history = history_of(tube(length, 4, 5, rim="sliding", moving_mesh=False, **wall), changes)
     phases = np.exp(-1j * frequency * history["time"][-steps:])
     amplitudes = np.array([history[f"line.axis.{n + 1}.p"][-steps:] @ phases for n in range(17)])
     first, *others = wave_speeds(tethered)
@@ -99,10 +97,6 @@ def check_waves(quick: bool) -> Iterator[Outcome]:
         found, exact = wave_speed(tethered), wave_speeds(tethered)[0]
         yield near(f"Wave speed, {name}: real part", found.real, exact.real, 0.01)
         yield near(f"Wave speed, {name}: imaginary part", found.imag, exact.imag, 0.01)
-
-
-def example(name: str) -> Tree:
-    return read_tree(HOME / name / CASE)[0]
 
 
 def check_carotid(quick: bool) -> Iterator[Outcome]:

@@ -6,9 +6,8 @@ import numpy as np
 
 from parsem.memory import memory_in_use
 from parsem.parallel.collective import largest
-from parsem.verification.elastic import example
 from parsem.verification.findings import Outcome, at_most
-from parsem.verification.runner import ranks, simulation_of
+from parsem.verification.runner import example, ranks, simulation_of
 
 STEPS, WARM_UP = 5000, 1000
 # In MB. A leak of 1 kB in each step would exceed it.

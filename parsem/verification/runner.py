@@ -9,8 +9,9 @@ import numpy as np
 from mpi4py import MPI
 
 from parsem.arrays import Floats
-from parsem.case.loading import Case
+from parsem.case.loading import Case, read_tree
 from parsem.case.overrides import Tree, with_overrides
+from parsem.examples import CASE, HOME
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.writers import write_mesh
 from parsem.output.folder import scratch_folder
@@ -27,6 +28,10 @@ def ranks() -> Comm:
     world = MPI.COMM_WORLD
     chosen = np.linspace(0, world.size - 1, min(world.size, MOST_RANKS)).round()
     return world.Split(0 if world.rank in chosen else MPI.UNDEFINED)
+
+
+def example(name: str) -> Tree:
+    return read_tree(HOME / name / CASE)[0]
 
 
 @contextmanager
