@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
-from matplotlib.image import imread
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.testing import assert_allclose
 from support import BEND, parsem, run, write_gmsh
 
@@ -20,7 +20,9 @@ from parsem.mesh.generators.box import box
 from parsem.output.fields.series import VOLUME, Series
 from parsem.output.report import write_report
 from parsem.output.report.cutting import Cutter
-from parsem.output.report.pictures import WALL_FIELDS, write_slice_picture, write_wall_picture
+from parsem.output.report.drawing import style
+from parsem.output.report.pictures import Pictures
+from parsem.output.report.run import Run
 from parsem.output.results import Results
 
 pytestmark = pytest.mark.filterwarnings("ignore::parsem.errors.CaseWarning")
@@ -153,37 +155,16 @@ def test_a_cut_covers_its_plane_and_holds_the_velocity(pipe):
     assert_allclose(velocity, Results(pipe).sample(points)["velocity"], atol=3e-4)
 
 
-def test_the_wall_has_the_colour_of_its_shear(pipe, folder):
-    image = imread(write_wall_picture(pipe, folder / "wall.png"))[:-150, :, :3].reshape(-1, 3)
+def test_the_wall_has_the_colour_of_its_shear(pipe):
+    with style():
+        canvas = FigureCanvasAgg(Pictures(Run(pipe)).wall_figure("tawss")[0])
+        canvas.draw()
+    image = np.asarray(canvas.buffer_rgba())[:-150, :, :3].reshape(-1, 3) / 255
     coloured = image[np.ptp(image, axis=1) > 0.2]
     assert len(coloured) > 0.1 * len(image)
     expected = np.array(matplotlib.colormaps["viridis"](SHEAR / 2)[:3])
     shades = coloured / coloured.max(axis=1, keepdims=True)
     assert_allclose(np.median(shades, axis=0), expected / expected.max(), atol=0.03)
-
-
-def test_each_choice_gives_its_own_picture(pipe, folder):
-    paths = [write_wall_picture(pipe, folder / f"{name}.png", name) for name in WALL_FIELDS]
-    paths += [
-        write_slice_picture(pipe, folder / "usual.png"),
-        write_slice_picture(pipe, folder / "early.png", time=0.75),
-        write_slice_picture(pipe, folder / "across.png", plane=(AXIS * LENGTH / 2, AXIS)),
-    ]
-    assert len({path.read_bytes() for path in paths}) == len(paths)
-
-
-@pytest.mark.parametrize(
-    ("write", "options", "words"),
-    [
-        (write_wall_picture, {"field": "taws"}, "Did you mean 'tawss'"),
-        (write_slice_picture, {"plane": ([1, 1, 1], [1, 0, 0])}, "misses the fluid"),
-        (write_slice_picture, {"plane": ([0, 0, 0], [0, 0, 0])}, "a point and a normal"),
-        (write_slice_picture, {"time": np.nan}, "finite"),
-    ],
-)
-def test_a_bad_choice_of_picture_is_named(pipe, folder, write, options, words):
-    with pytest.raises(InputError, match=words):
-        write(pipe, folder / "picture.png", **options)
 
 
 def test_the_command_writes_the_page_or_names_the_fault(pipe, folder):
@@ -332,4 +313,4 @@ def test_twenty_outlets_with_odd_names_stay_text(folder):
     assert {*outlets, "<b>"} <= set(page.words)
     assert {"<script>ale…(1)</script>", *outlets[1:]} <= set(page.figures["Velocity in a plane"])
     assert "each of" in page.text
-    assert imread(write_wall_picture(folder / "results", folder / "wall.png")).shape[1] == 1700
+    assert set(outlets[1:]) <= set(page.figures["How hard the flow drags on the wall"])

@@ -5,16 +5,11 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont, fontManager, get_font
-from matplotlib.text import Text
-
-from parsem.files import written_atomically
 
 INK, FAINT_INK, RULE = "#1d2733", "#566270", "#dde2e7"
 PIXELS_PER_INCH = 200
@@ -64,22 +59,3 @@ def as_address(figure: Figure) -> str:
     # Our pictures are shown reduced, where whole pixels would make every edge ragged.
     svg = svg.replace("image-rendering:crisp-edges;image-rendering:pixelated", "")
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
-
-
-def _families_for(text: str) -> list[str]:
-    """Our font, and then installed ones for the letters that it lacks."""
-    families, lacking = [FONT], set(map(ord, text)) - get_font(findfont(FONT)).get_charmap().keys()
-    for entry in fontManager.ttflist:
-        if lacking and Path(entry.fname).exists() and "Last Resort" not in entry.name:
-            if found := lacking & get_font(entry.fname).get_charmap().keys():
-                families.append(entry.name)
-                lacking -= found
-    return families
-
-
-def save_png(figure: Figure, path: Path) -> Path:
-    for text in figure.findobj(Text):
-        text.set_fontfamily(_families_for(text.get_text().replace("\n", "")))
-    with written_atomically(path) as partial:
-        figure.savefig(partial, format="png", dpi=PIXELS_PER_INCH)
-    return path

@@ -54,24 +54,16 @@ def quantiles(values: Floats, areas: Floats, shares: list[float]) -> Floats:
 
 
 def fitted_scale(
-    colour_map: str,
-    values: Floats,
-    areas: Floats,
-    *,
-    from_zero: bool = True,
-    left_out: float = SHARE_LEFT_OUT,
+    colour_map: str, values: Floats, areas: Floats, *, left_out: float = SHARE_LEFT_OUT
 ) -> Scale:
-    """A scale with round ends, for all the area but the share `left_out` at either end."""
+    """Round ends for magnitudes, on all the area but the share `left_out` at either end."""
     if not (known := abs(values) < 1e100).any():
         return Scale(colour_map, np.array([0.0, 1.0]), share_above=float((values > 1).mean()))
     low, median, high = quantiles(values[known], areas[known], [left_out, 0.5, 1 - left_out])
-    logarithmic = bool(from_zero and left_out and high > LOGARITHMIC_FROM * median > 0)
+    logarithmic = bool(left_out and high > LOGARITHMIC_FROM * median > 0)
     if logarithmic:
         ticks = round_numbers(max(low, high / 10**MOST_DECADES), high)
     else:
-        low = 0.0 if from_zero else low
-        if high - low <= 1e-9 * abs(high):
-            high = low + (abs(low) or 1)
-        ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
+        ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, high or 1))
     below, above = (areas[out].sum() for out in (values < ticks[0], values > ticks[-1]))
     return Scale(colour_map, ticks, logarithmic, below / areas.sum(), above / areas.sum())

@@ -92,7 +92,6 @@ class Units:
     viscosity: Unit = Unit()
     resistance: Unit = Unit()
     compliance: Unit = Unit()
-    residence: Unit = Unit()
     ratio: Unit = Unit()
 
 
@@ -112,7 +111,6 @@ CLINICAL = Units(
     viscosity=Unit("mPa·s", 1e-3),
     resistance=Unit("mmHg·s/mL", MMHG * 1e6),
     compliance=Unit("mL/mmHg", 1e-6 / MMHG),
-    residence=Unit("1/Pa"),
 )
 PERCENT, PLAIN = Unit("%", 0.01), Unit()
 
