@@ -5,7 +5,7 @@ import json
 import pytest
 from support import parsem
 
-from parsem import SolutionError
+from parsem import InputError, SolutionError
 from parsem.cli import verify
 from parsem.verification import checks
 from parsem.verification.findings import Curve, at_most
@@ -35,6 +35,28 @@ def test_a_miss_is_shown_and_fails_after_the_other_checks_and_the_plot(monkeypat
         lines
     )
     assert (folder / "plots.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("error", "fault", "words"),
+    [(2.0, SolutionError, "missed in: pipe"), (0.5, InputError, "no convergence to draw")],
+)
+def test_a_miss_outranks_having_nothing_to_plot(monkeypatch, capsys, folder, error, fault, words):
+    check = checks.Check("No curves", lambda _: [at_most("An error", error, 1.0)])
+    monkeypatch.setitem(checks.CHECKS, "pipe", check)
+    with pytest.raises(fault, match=words):
+        verify.main(["pipe", "--plot", str(folder / "plots.png")])
+    said = capsys.readouterr().out
+    assert "An error" in said and "Every check holds" not in said
+    assert not (folder / "plots.png").exists()
+
+
+@pytest.mark.parametrize("name", ["plots.pdf", "absent/plots.png"])
+def test_a_bad_place_for_the_plot_is_refused_before_any_check(monkeypatch, folder, name):
+    check = checks.Check("Never run", lambda _: pytest.fail("the check was run"))
+    monkeypatch.setitem(checks.CHECKS, "pipe", check)
+    with pytest.raises(InputError, match=r"--plot needs a \.png file"):
+        verify.main(["pipe", "--plot", str(folder / name)])
 
 
 def test_an_unknown_check_is_refused():
