@@ -19,6 +19,7 @@ from parsem import InputError, SolutionError
 from parsem.mesh.generators.box import box
 from parsem.output.fields.series import VOLUME, Series
 from parsem.output.report import write_report
+from parsem.output.report.checks import checks
 from parsem.output.report.cutting import Cutter
 from parsem.output.report.drawing import style
 from parsem.output.report.pictures import Pictures
@@ -314,3 +315,99 @@ def test_twenty_outlets_with_odd_names_stay_text(folder):
     assert {"<script>ale…(1)</script>", *outlets[1:]} <= set(page.figures["Velocity in a plane"])
     assert "each of" in page.text
     assert set(outlets[1:]) <= set(page.figures["How hard the flow drags on the wall"])
+
+
+@pytest.fixture(scope="module")
+def soft(tmp_path_factory):
+    """An elastic pipe that carries a scalar. Its wall alone gives the pressure a level."""
+    folder = tmp_path_factory.mktemp("soft")
+    wall = {
+        "type": "elastic",
+        "thickness": "0.3 mm",
+        "youngs_modulus": "500 kPa",
+        "poisson_ratio": 0.45,
+        "density": 1100,
+        "reference_pressure": "80 mmHg",
+        "axial_tension": 2,
+        "numerical_damping": 0.1,
+        "tethering": {"mass": 0.5, "damping": 30, "tangential_stiffness": 4e5},
+    }
+    changes = {
+        "mesh.order": 3,
+        "fluid.body_force": [0, 0, 7],
+        "time": {"step": 0.001, "cycles": 1},
+        "boundary.inlet.inflow": {"formula": "0.2*sin(20*pi*t)^2", "unit": "mL/s", "period": 0.05},
+        "boundary.outlet": {"type": "flow", "share": 1},
+        "boundary.wall": wall,
+        "scalar.dye": {"diffusivity": "3 mm^2/s", "source": 2, "inflow": {"inlet": 0.5}},
+    }
+    return page_of(folder, PIPE, changes)
+
+
+def test_an_elastic_wall_counts_in_the_mass_balance(page, soft):
+    assert "What flows in flows out. Net inflow and the vessel's swelling differ by" in soft.text
+    assert "between the net inflow and the vessel's swelling" in soft.text
+    assert "What flows in flows out. Inflow and outflow differ by" in page.text
+    assert "swelling" not in page.text
+
+
+def test_the_energy_loss_says_that_an_elastic_wall_stores_some(page, soft):
+    assert soft.text.count("the elastic wall stores") == 2, "in the headline, and by the chart"
+    assert "elastic" not in page.text
+
+
+def test_an_elastic_wall_gives_the_pressure_its_level(soft):
+    assert soft.after("Pressure").endswith("mmHg")
+    assert "zero is arbitrary" not in soft.text
+
+
+def test_the_wall_and_the_scalar_each_have_their_legend(soft):
+    assert {"mean, outwards", "whole vessel"} <= set(soft.words)
+
+
+def test_settings_have_the_units_of_their_keys(soft):
+    expected = {
+        "youngs_modulus": "500,000 Pa",
+        "transverse_shear": "0.833333",
+        "numerical_damping": "0.1",
+        "axial_tension": "2 N/m",
+        "tethering.mass": "0.5 kg/m²",
+        "tethering.damping": "30 Pa·s/m",
+        "tethering.tangential_stiffness": "400,000 N/m³",
+        "body_force": "[0 N/m³; 0 N/m³; 7 N/m³]",
+        "dye.diffusivity": "3 mm²/s",
+        "dye.source": "2 1/s",
+        "dye.inflow.inlet": "0.5",
+    }
+    assert {key: soft.after(key) for key in expected} == expected
+
+
+def settling_of(results, time, scalar, **summary):
+    """The first check, had the run had this table `time`, these scalars and this outcome."""
+    found = Results(results).summary | summary
+    found["case"] |= {"time": time, "scalar": scalar}
+    (results / "summary.json").write_text(json.dumps(found))
+    return checks(Run(results))[0]
+
+
+@pytest.mark.parametrize(
+    ("until", "scalar", "settled", "title"),
+    [
+        ("periodic", {"age": {}}, False, "The scalars do not repeat yet"),
+        ("periodic", {"age": {}}, True, "The cycles repeat"),
+        ("periodic", {}, False, "The cycles repeat"),
+        ("steady", {"age": {}}, False, "The flow or a scalar is not yet steady"),
+        ("steady", {}, False, "The flow is not yet steady"),
+    ],
+)
+def test_a_scalar_may_be_what_has_not_settled(pipe, folder, until, scalar, settled, title):
+    copy = shutil.copytree(pipe, folder / "copy", ignore=shutil.ignore_patterns("fields", "wall"))
+    check = settling_of(copy, {"until": until}, scalar, settled=settled)
+    assert (check.title, check.passed) == (title, title == "The cycles repeat")
+
+
+def test_the_tolerance_is_quoted_as_it_was_given(pipe, folder):
+    copy = shutil.copytree(pipe, folder / "copy", ignore=shutil.ignore_patterns("fields", "wall"))
+    cycles = [{"cycle": 3, "change": 0.023}]
+    check = settling_of(copy, {"until": "periodic", "tolerance": 0.024}, {}, cycles=cycles)
+    assert check.finding.endswith("by 2.3\u00a0%, and 2.4\u00a0% is allowed.")

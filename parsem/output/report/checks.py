@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parsem.output.report.run import Run
-from parsem.output.report.units import counted, number, percent
+from parsem.output.report.units import PERCENT, counted, number, percent
 
 ALLOWED_IMBALANCE = 1e-3  # of the peak inflow
 # As `time.tolerance` is by default. Importing that would load the whole schema.
@@ -31,7 +31,7 @@ def changes(run: Run) -> dict[int, float]:
 
 
 def _settling(run: Run) -> Check:
-    allowed = percent(tolerance(run), 1)
+    allowed = PERCENT.plain(tolerance(run))
     if run.steady:
         if run.summary.get("settled"):
             return Check(True, "The flow is steady", f"It is within {allowed} of its final state.")
@@ -39,7 +39,8 @@ def _settling(run: Run) -> Check:
         if change := run.summary.get("change"):
             finding = f"It was an estimated {percent(change)} from a steady state at the end."
         advice = "Have the run continued. If the change does not fall, the flow is unsteady."
-        return Check(False, "The flow is not yet steady", finding, advice)
+        what = "The flow or a scalar" if run.case.get("scalar") else "The flow"
+        return Check(False, f"{what} is not yet steady", finding, advice)
     if not run.period:
         finding = "The case has no cycle, so the means cover the whole run, from its start."
         advice = "Read the charts, and the values at the end, rather than the means."
@@ -53,7 +54,8 @@ def _settling(run: Run) -> Check:
         return Check(False, "Only one cycle was computed", finding, advice)
     last = max(found)
     finding = f"Cycle {last} differs from the one before by {percent(found[last])}"
-    if found[last] < tolerance(run) and run.summary.get("settled") is False:
+    scalars_lag = run.case.get("scalar") and run.summary.get("settled") is False
+    if found[last] < tolerance(run) and scalars_lag:
         finding += ", but the amount of a scalar was still changing."
         return Check(False, "The scalars do not repeat yet", finding, advice)
     if found[last] < tolerance(run):
@@ -66,8 +68,7 @@ def _mass(run: Run) -> Iterator[Check]:
     if not (run.names and (peak := run.gross_inflow.max())):
         return
     worst = max(map(abs, run.extremes("mass_imbalance"))) / peak
-    elastic = any(table["type"] == "elastic" for table in run.case["boundary"].values())
-    sides = "Net inflow and the vessel's swelling" if elastic else "Inflow and outflow"
+    sides = "Net inflow and the vessel's swelling" if run.elastic else "Inflow and outflow"
     finding = f"{sides} differ by at most {percent(worst)} of the peak inflow."
     if worst < 1e-6:
         finding = f"{sides} differ by less than a millionth of the peak inflow."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parsem.arrays import Floats
 from parsem.output.report.charts import Charts, Curve
 from parsem.output.report.checks import ALLOWED_IMBALANCE, changes, tolerance
 from parsem.output.report.drawing import as_address
@@ -34,14 +35,16 @@ class Exhibits:
     def __init__(self, run: Run, pictures: Pictures) -> None:
         self._run, self._pictures, self._charts = run, pictures, Charts()
         self._time = run.units.time.heading("Time")
+        self._span = "last cycle" if run.cyclic else "whole run"
+
+    def _series(self, column: str, last_cycle: bool) -> tuple[Floats, Floats]:
+        run = self._run
+        return run.in_window(column) if last_cycle else (run.times, run.history[column])
 
     def _curves(self, ending: str, unit: Unit, last_cycle: bool) -> list[Curve]:
-        run, curves = self._run, []
-        for index, name in enumerate(run.names):
-            column = name + ending
-            times, values = (
-                run.in_window(column) if last_cycle else (run.times, run.history[column])
-            )
+        curves = []
+        for index, name in enumerate(self._run.names):
+            times, values = self._series(name + ending, last_cycle)
             curves.append(Curve(name, times, unit.convert(values), index))
         return curves
 
@@ -75,15 +78,14 @@ class Exhibits:
             yield Exhibit(f"Pressure, {span}", chart, caption)
 
     def _over_time(self, column: str, quantity: str, unit: Unit) -> str:
-        run = self._run
-        times, values = run.in_window(column) if run.cyclic else (run.times, run.history[column])
+        times, values = self._series(column, self._run.cyclic)
         curves = [Curve(quantity, times, unit.convert(values))]
         calm = self._calm_from(curves) if column == "energy_loss" else -np.inf
         label = unit.heading(quantity)
         return self._charts.draw(curves, self._time, label, from_zero=True, scale_from=calm)
 
     def losses(self) -> Iterator[Exhibit]:
-        run, span = self._run, "last cycle" if self._run.cyclic else "whole run"
+        run, span = self._run, self._span
         if "high_shear_share" in run.history:
             limit = run.units.rate.plain(run.case["output"]["shear_rate_limit"])
             chart = self._over_time("high_shear_share", "Share of the volume", PERCENT)
@@ -95,6 +97,8 @@ class Exhibits:
                 "The power that enters, less that which leaves. It also speeds the flow up and "
                 "slows it down, so at times it may be negative."
             )
+            if run.elastic:
+                caption += " It includes the power that the elastic wall stores and gives back."
             yield Exhibit(f"Energy loss, {span}", chart, caption)
         elif run.history:
             chart = self._over_time("kinetic_energy", "Kinetic energy", run.units.energy)
@@ -109,17 +113,13 @@ class Exhibits:
                     ("mean, outwards", "displacement"),
                     ("largest", "largest_displacement"),
                 ):
-                    column = f"{name}.{ending}"
-                    times, values = (
-                        run.in_window(column) if run.cyclic else (run.times, run.history[column])
-                    )
+                    times, values = self._series(f"{name}.{ending}", run.cyclic)
                     curves.append(Curve(label, times, unit.convert(values), len(curves)))
                 chart = self._charts.draw(
                     curves, self._time, unit.heading("Displacement"), from_zero=True
                 )
-                span = "last cycle" if run.cyclic else "whole run"
                 caption = "How far the wall has moved from the mesh's shape."
-                yield Exhibit(f"Motion of '{name}', {span}", chart, caption, curves)
+                yield Exhibit(f"Motion of '{name}', {self._span}", chart, caption, curves)
 
     def scalars(self) -> Iterator[Exhibit]:
         run = self._run
@@ -152,9 +152,11 @@ class Exhibits:
             curve = Curve("", run.times, np.maximum(shares, ROUND_OFF))
             label = "Share of the peak inflow"
             chart = draw([curve], self._time, label, logarithmic=True, level=ALLOWED_IMBALANCE)
+            sides = "all that flows in and all that flows out"
+            if run.elastic:
+                sides = "the net inflow and the vessel's swelling"
             caption = (
-                "The difference between all that flows in and all that flows out. Below the "
-                "dashed line, it is too small to matter."
+                f"The difference between {sides}. Below the dashed line, it is too small to matter."
             )
             yield Exhibit("Mass balance", chart, caption)
 

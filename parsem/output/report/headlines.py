@@ -65,6 +65,8 @@ def _pressure(run: Run) -> Iterator[Headline]:
         remark = "The power that friction takes from the flow."
         if not (run.cyclic or run.steady):
             remark = "The power spent on friction, and on speeding up the flow."
+        if run.elastic and not run.steady:
+            remark += " It includes what the elastic wall stores or damps."
         yield Headline("Energy loss", run.units.power(run.mean("energy_loss")), remark)
 
 

@@ -29,7 +29,9 @@ def render(folder: Path) -> str:
             "walls": list(exhibits.walls()),
             "velocity": list(exhibits.velocity()),
             "openings": list(exhibits.openings()),
-            "losses": [*exhibits.losses(), *exhibits.wall_motion(), *exhibits.scalars()],
+            "losses": list(exhibits.losses()),
+            "motion": list(exhibits.wall_motion()),
+            "scalars": list(exhibits.scalars()),
             "quality": list(exhibits.quality()),
         }
     templates = jinja2.Environment(

@@ -31,6 +31,7 @@ class Run:
         self.units = units_for(self.case["fluid"]["density"])
         self.done: bool = summary["status"] == "done"
         self.period: float | None = summary.get("period")
+        self.elastic = any(table["type"] == "elastic" for table in self.case["boundary"].values())
         self.steady = self.done and self.case["time"].get("until") == "steady"
 
     @cached_property
@@ -58,7 +59,9 @@ class Run:
     def pressure_has_level(self) -> bool:
         """With no pressure given, or only zero, it is no blood pressure, and may be negative."""
         return any(
-            condition.get("pressure") or "distal_pressure" in condition
+            condition.get("pressure")
+            or condition.get("reference_pressure")
+            or "distal_pressure" in condition
             for condition in self.case["boundary"].values()
         )
 

@@ -18,18 +18,25 @@ QUANTITIES = {
     "speed": "velocity",
     "resistance": "resistance",
     "compliance": "compliance",
-    "rate": "limit",
+    "stress": "modulus",
+    "rate": "limit source",
+    "diffusivity": "diffusivity",
+    "tension": "tension",
+    "area_density": "mass",
+    "area_damping": "damping",
+    "force_density": "stiffness force",
 }
+# Their last words mislead.
+PLAIN_KEYS = ("transverse_shear", "numerical_damping")
 
 
 def _unit(path: tuple[str, ...], units: Units) -> Unit:
     if path[:2] in (("output", "probes"), ("output", "lines")):
         return units.length
-    if path[0] == "scalar":
+    key = path[-2 if path[-1] == "mean" else -1]
+    if key in PLAIN_KEYS or (path[0] == "scalar" and path[2] not in ("diffusivity", "source")):
         return Unit()
-    word = path[-2 if path[-1] == "mean" else -1].rpartition("_")[2]
-    if word == "modulus":
-        return units.stress
+    word = key.rpartition("_")[2]
     if word in ("share", "angle"):
         return PERCENT if word == "share" else DEGREES
     for quantity, words in QUANTITIES.items():

@@ -92,6 +92,11 @@ class Units:
     viscosity: Unit = Unit()
     resistance: Unit = Unit()
     compliance: Unit = Unit()
+    diffusivity: Unit = Unit()
+    tension: Unit = Unit()
+    area_density: Unit = Unit()
+    area_damping: Unit = Unit()
+    force_density: Unit = Unit()
     ratio: Unit = Unit()
 
 
@@ -111,6 +116,11 @@ CLINICAL = Units(
     viscosity=Unit("mPa·s", 1e-3),
     resistance=Unit("mmHg·s/mL", MMHG * 1e6),
     compliance=Unit("mL/mmHg", 1e-6 / MMHG),
+    diffusivity=Unit("mm²/s", 1e-6),
+    tension=Unit("N/m"),
+    area_density=Unit("kg/m²"),
+    area_damping=Unit("Pa·s/m"),
+    force_density=Unit("N/m³"),
 )
 PERCENT, PLAIN = Unit("%", 0.01), Unit()
 
