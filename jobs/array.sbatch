@@ -26,7 +26,8 @@ else
     echo "$key=$value" >"$results.value"
 fi
 
-end=$(date -d "$(squeue -h -j "${SLURM_ARRAY_JOB_ID}_$number" -o %e)" +%s)
-left=$((end - $(date +%s) - ${MARGIN:-120}))
+end=${SLURM_JOB_END_TIME:-$(SLURM_TIME_FORMAT=%s squeue -h -j "${SLURM_ARRAY_JOB_ID}_$number" -o %e || true)}
+left=1000000000  # if SLURM tells no end
+[[ ! $end =~ ^[0-9]+$ ]] || left=$((end - $(date +%s) - ${MARGIN:-120}))
 ${LAUNCHER:-mpirun} -n "$SLURM_NTASKS" python -m parsem "$case" "${options[@]}" \
     --wall-time $((left > 1 ? left : 1))

@@ -15,6 +15,7 @@ export PMIX_MCA_psec=^munge PMIX_MCA_gds=hash
 # Ranks in separate containers may not read each other's memory directly.
 export OMPI_MCA_btl_vader_single_copy_mechanism=none
 
-end=$(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s)
-left=$((end - $(date +%s) - ${MARGIN:-120}))
+end=${SLURM_JOB_END_TIME:-$(SLURM_TIME_FORMAT=%s squeue -h -j "$SLURM_JOB_ID" -o %e || true)}
+left=1000000000  # if SLURM tells no end
+[[ ! $end =~ ^[0-9]+$ ]] || left=$((end - $(date +%s) - ${MARGIN:-120}))
 srun --mpi=pmix apptainer run --bind "$PWD" "$image" --wall-time $((left > 1 ? left : 1)) "$@"

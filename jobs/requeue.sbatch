@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # A run that puts itself back in the queue at each time limit, until it is done. scancel ends it.
 #   sbatch jobs/requeue.sbatch case.h5 RESULTS [more options of parsem]
+# If RESULTS holds a run, that run is continued.
 #SBATCH --job-name=parsem
 #SBATCH --ntasks=64
 #SBATCH --mem-per-cpu=1G
@@ -12,22 +13,23 @@ set -euo pipefail
 
 case=${1:?give the case and the results folder} results=${2:?give the results folder too}
 shift 2
+if [[ " $* " == *" --overwrite "* ]]; then
+    echo "A job that may run again cannot take --overwrite. Remove $results instead." >&2
+    exit 2
+fi
 options=("$@")
 if compgen -G "$results/checkpoints/step-*.h5" >/dev/null; then
     options+=(--restart)  # last, so that it wins over a checkpoint given to start from
 elif [[ -e $results/summary.json ]]; then
     options=(--restart "$@")
 fi
-# --overwrite is for the first job alone.
-if [[ ${SLURM_RESTART_COUNT:-0} == 0 && " $* " == *" --overwrite "* ]]; then
-    options=("$@")
-fi
 
 # The shell must outlive a SIGTERM, so that the ranks have time for their checkpoint.
 terminated=false status=0
 trap 'terminated=true' TERM
-end=$(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s)
-left=$((end - $(date +%s) - ${MARGIN:-120}))
+end=${SLURM_JOB_END_TIME:-$(SLURM_TIME_FORMAT=%s squeue -h -j "$SLURM_JOB_ID" -o %e || true)}
+left=1000000000  # if SLURM tells no end
+[[ ! $end =~ ^[0-9]+$ ]] || left=$((end - $(date +%s) - ${MARGIN:-120}))
 ${LAUNCHER:-mpirun} -n "$SLURM_NTASKS" python -m parsem "$case" --output "$results" \
     --wall-time $((left > 1 ? left : 1)) "${options[@]}" || status=$?
 

@@ -8,6 +8,7 @@
 set -euo pipefail
 # Load your MPI module and activate parsem's environment here, or before sbatch.
 
-end=$(date -d "$(squeue -h -j "$SLURM_JOB_ID" -o %e)" +%s)
-left=$((end - $(date +%s) - ${MARGIN:-120}))
+end=${SLURM_JOB_END_TIME:-$(SLURM_TIME_FORMAT=%s squeue -h -j "$SLURM_JOB_ID" -o %e || true)}
+left=1000000000  # if SLURM tells no end
+[[ ! $end =~ ^[0-9]+$ ]] || left=$((end - $(date +%s) - ${MARGIN:-120}))
 ${LAUNCHER:-mpirun} -n "$SLURM_NTASKS" python -m parsem --wall-time $((left > 1 ? left : 1)) "$@"

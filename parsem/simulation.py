@@ -71,7 +71,7 @@ class Simulation:
                 self._lock = folder.claim(self.output)
         try:
             self._set_up(case, restart if isinstance(restart, bool) else Path(restart), overwrite)
-        except BaseException:
+        except (InputError, SolutionError):
             self._release()
             raise
 
@@ -98,7 +98,8 @@ class Simulation:
             flow.start()
 
         wants_report = case.settings.output.report
-        if flow.finished and not from_root(comm, lambda: folder.is_unfinished(plan, wants_report)):
+        unfinished = from_root(comm, lambda: folder.is_unfinished(plan, wants_report))
+        if flow.finished and not (unfinished and flow.schedule.same_case):
             self._release()
             return
         announce_slow_route(comm)
@@ -212,3 +213,4 @@ class Simulation:
     def _release(self) -> None:
         if self._lock:
             self._lock.release()
+        self._comm.barrier()  # so that any rank may start the next run there

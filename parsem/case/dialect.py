@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import product
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-LINES_TO_JUDGE_BY = 2000
+LINES_TO_JUDGE_BY, CHARACTERS_TO_JUDGE_BY = 2000, 200_000
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ def _fit(dialect: Dialect, lines: list[str]) -> tuple[int, int]:
 
 def find_dialect(lines: list[str], decimal: str | None) -> Dialect:
     """The plainest punctuation that explains the most lines."""
-    sample = lines[:: 1 + len(lines) // LINES_TO_JUDGE_BY]
+    stride = max(len(lines) // LINES_TO_JUDGE_BY, sum(map(len, lines)) // CHARACTERS_TO_JUDGE_BY)
+    sample = lines[:: 1 + stride]
     delimiters = [d for d in DELIMITERS if d == " " or any(d in line for line in sample)]
     choices = product((False, True), decimal or ".,", delimiters)
     fits = {

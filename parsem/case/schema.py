@@ -129,6 +129,8 @@ class Settings(Section):
         for key, period in periods.items() if self.time.period else ():
             if self.time.period and common_period([period, self.time.period]) != self.time.period:
                 raise ValueError(f"time.period is no whole multiple of the {period:.6g} s of {key}")
+        if self.time.step and self.period and self.time.step > self.period:
+            raise ValueError(f"time.step is longer than the case's period of {self.period:.6g} s")
         if self.time.until == "steady" and periods:
             raise ValueError(f"time.until: the flow cannot be steady, since {min(periods)} repeats")
         return self

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -37,11 +38,18 @@ def measured_in(dimension: units.Dimension) -> BeforeValidator:
     return BeforeValidator(lambda value: units.to_si(value, dimension))
 
 
+def _is_countable(seconds: float) -> float:
+    """So that one duration divided by another is still a number."""
+    if not 1e-100 < seconds < 1e100:
+        raise ValueError(f"{seconds:.3g} s is too short or too long to compute with")
+    return seconds
+
+
 Number = Annotated[float, BeforeValidator(units.finite_number)]
-Count = Annotated[int, Field(ge=1)]
+Count = Annotated[int, Field(ge=1, le=10**9)]
 Position = Annotated[float, measured_in(units.LENGTH)]
 Length = Annotated[Position, Field(gt=0)]
-Duration = Annotated[float, measured_in(units.TIME), Field(gt=0)]
+Duration = Annotated[float, measured_in(units.TIME), Field(gt=0), AfterValidator(_is_countable)]
 THREE = Field(min_length=3, max_length=3)
 AS_TABLE = PlainSerializer(lambda section: section.model_dump(exclude_none=True))
 

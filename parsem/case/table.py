@@ -19,6 +19,8 @@ NO_NUMBER = re.compile(
 )
 REMARK = re.compile(r"(?<=[\d.\"])\s+(?:#|!|//).*")
 BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+# Above these, lines are not looked at for headings.
+MOST_HEADING_LINES = 100
 # Units as headings spell them, by their letters in lower case.
 SPELLINGS = {
     "s": "s",
@@ -60,13 +62,13 @@ class Row:
 def _headings(lines: list[str], dialect: Dialect, width: int) -> list[list[str]]:
     """The one or two rows above the numbers, names and units, if they fit the columns."""
     found: list[list[str]] = []
-    for line in reversed(lines):
+    for line in reversed(lines[-MOST_HEADING_LINES:]):
         text = COMMENT.sub("", line, count=1) if COMMENT.match(line) else line
         if not re.search(r"\w", text):
             continue
         cells = dialect.cells(text)
         if dialect.delimiter == " " and len(cells) != width:  # "time (s)  flow (mL/s)"
-            cells = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", text)
+            cells = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,100}[)\]])?", text)
             cells = cells if len(cells) == width else re.split(r"\s{2,}", text.strip())
         fits = len(cells) == width if dialect.delimiter == " " else len(cells) >= width
         if fits and sum(map(bool, cells)) > 1:

@@ -107,8 +107,10 @@ def unit_factor(unit: Any, dimension: Dimension) -> float:
 def finite_number(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"expected a number, not {value!r}")
-    if not abs(value) < 1e300 or not math.isfinite(value):
+    if isinstance(value, float) and not math.isfinite(value):
         raise ValueError(f"{value} is not a finite number")
+    if not abs(value) < 1e300:
+        raise ValueError("the number is too large to compute with")
     return float(value)
 
 
@@ -121,6 +123,8 @@ def to_si(value: Any, dimension: Dimension) -> float:
         raise ValueError(f"{value!r} is not a {dimension.name}: {advice}")
     if not isinstance(value, str):
         return finite_number(value)
+    if len(value) > 2 * LONGEST_UNIT:
+        raise ValueError(f"'{value[:40]}…' is too long for a number with a unit")
     match = _QUANTITY.fullmatch(value)
     if not match or not match[2]:
         raise ValueError(f"'{value}' is not a number with a unit: {advice}")
@@ -131,5 +135,5 @@ def to_si(value: Any, dimension: Dimension) -> float:
 
 def to_share(value: Any) -> float:
     """A fraction, or a string such as "37.5 %"."""
-    match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
+    match = isinstance(value, str) and len(value) < LONGEST_UNIT and _QUANTITY.fullmatch(value)
     return float(match[1]) / 100 if match and match[2] == "%" else finite_number(value)

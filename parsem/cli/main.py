@@ -41,10 +41,11 @@ def _dispatch(arguments: list[str]) -> int:
         import_module("parsem.cli.doctor").main(arguments[1:])
         return 0
     if arguments and arguments[0] in COMMANDS:
-        if launcher_rank() is not None or find_launcher():
-            # Starting them is collective, so it is all or none.
+        if launcher_rank() is not None:  # starting them is collective, so it is all or none
+            for module in ("mpi4py.MPI", "petsc4py.PETSc"):
+                import_module(module)
+        if arguments[0] in ON_ALL_RANKS and find_launcher():
             import_module("parsem.parallel.collective").check_world()
-            import_module("petsc4py.PETSc")
         # Under mpirun, the other ranks would race to write the same files.
         if _is_first_rank() or arguments[0] in ON_ALL_RANKS:
             import_module(f"parsem.cli.{arguments[0]}").main(arguments[1:])
@@ -103,6 +104,9 @@ def main(arguments: list[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has had enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _end_all_ranks(CLOSED_PIPE)
+    except ImportError as error:
+        _tell(f"error: a library does not load ({error}). 'parsem doctor' checks the installation.")
+        return _end_all_ranks(1)
     except MemoryError as error:
         _tell(f"error: out of memory ({error}). Use more nodes, a lower order or a coarser mesh.")
         return _end_all_ranks(1)

@@ -37,7 +37,8 @@ def parse(arguments: list[str], commands: Mapping[str, str]) -> argparse.Namespa
         "",
         "Run a case. For N ranks: mpirun -n N python -m parsem CASE",
         epilog=f"other commands:{listing}\n\n"
-        "PETSc options with the prefixes -velocity_ and -pressure_ reach those solvers.\n"
+        "PETSc options reach each solver by its prefix:\n"
+        "  -velocity_, -pressure_, -schur_, -scalar_, -wall_, -mesh_\n"
         "Exit status: 0 done, 2 bad input, 3 the solution failed, 75 stopped with a checkpoint.",
     )
     parser.add_case()

@@ -22,7 +22,9 @@ def wall_time(text: str) -> float:
     elif match := re.fullmatch(r"\s*(?:(\d+)-)?(\d+(?::[0-5]?\d(?:\.\d+)?){0,2})\s*", text):
         parts = [float(part) for part in match[2].split(":")]
         units = (60, 1) if len(parts) == 2 and not match[1] else (3600, 60, 1)
-        seconds = 86400 * int(match[1] or 0) + sum(map(math.prod, zip(parts, units, strict=False)))
+        seconds = 86400 * float(match[1] or 0) + sum(
+            map(math.prod, zip(parts, units, strict=False))
+        )
     if not seconds > 0:
         raise argparse.ArgumentTypeError(
             f"'{text}' is no length of time above zero, such as 11:50:00, 2-12:00:00 or 90min"

@@ -72,12 +72,15 @@ def _verify(options: argparse.Namespace) -> None:
         say(f"  ({time.monotonic() - began:.0f} s)")
     if ranks().rank == 0 and options.json:
         print(json.dumps({n: [f._asdict() for f in own] for n, own in findings.items()}, indent=2))
-    if ranks().rank == 0 and options.plot and curves:
-        from parsem.verification.plots import write_plots
+    missed = [name for name, own in findings.items() if any(f.passed is False for f in own)]
+    try:
+        if ranks().rank == 0 and options.plot and curves:
+            from parsem.verification.plots import write_plots
 
-        write_plots(options.plot, curves)
-    if missed := [name for name, own in findings.items() if any(f.passed is False for f in own)]:
-        raise SolutionError(f"a reference was missed in: {', '.join(missed)}.")
+            write_plots(options.plot, curves)
+    finally:  # a miss matters more than a plot that cannot be written
+        if missed:
+            raise SolutionError(f"a reference was missed in: {', '.join(missed)}.")
     if options.plot and not curves:
         raise InputError("--plot: these checks have no convergence to draw.")
     say("Every check holds.")

@@ -18,6 +18,7 @@ from parsem.case.conditions import (
 )
 from parsem.case.elastic import ElasticWall, elastic_walls
 from parsem.case.signal import Signal, vector_at
+from parsem.errors import SolutionError
 from parsem.flow.openings import Equation, FlowOpening, PressureOpening, make_opening
 from parsem.parallel.collective import total
 from parsem.sem.constraints import Constraints, Rims, count_at_nodes
@@ -186,9 +187,14 @@ class Boundaries:
         on_inflows[np.arange(len(rows)), rows] += on_inflow
         matrix = np.diag(on_pressure) - on_inflows[:, rows] @ conductance
         scales = abs(matrix).max(axis=1)
-        result = np.linalg.solve(
-            matrix / scales[:, None], (values + on_inflows @ outflows) / scales
-        )
+        try:
+            result = np.linalg.solve(
+                matrix / scales[:, None], (values + on_inflows @ outflows) / scales
+            )
+        except np.linalg.LinAlgError:
+            raise SolutionError(
+                "the openings' pressures are not determined (is a resistance far too large?)"
+            ) from None
         return result, -outflows[rows] - conductance @ (
             result - (0 if self.elastic else result[-1])
         )

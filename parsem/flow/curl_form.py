@@ -28,4 +28,4 @@ class CurlForm:
         surface = self._surface
         speeds = np.einsum("...c,...c", velocity[surface.nodes], self._normals)
         stresses = scale * self._viscosity(surface)[:, None, None] * self._weights * speeds
-        np.add.at(load, surface.nodes, stresses[..., None] * self._normals)
+        surface.add_forces(stresses[..., None] * self._normals, load)

@@ -60,6 +60,7 @@ class Flow:
         """The size of the latest step."""
         self.doubt: HotSpot | None = None
         """Set while the step seems too long to be stable."""
+        self.failed = False
 
     def start(self) -> None:
         """Begin at time zero, from the case's initial velocity."""
@@ -105,6 +106,7 @@ class Flow:
                 schedule.update(self.measures, step, self.momentum.surprise)
                 stopwatch.lap("measures")
         except SolutionError as error:
+            self.failed = True
             heading = f"{error} in step {solution.step_count + 1}, at t = {time:.6g} s"
             raise self._stability.explain(heading, solution.velocity, step, time) from None
         solution.step_count, self.step, self._step_before = (

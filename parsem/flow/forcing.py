@@ -25,6 +25,4 @@ class BodyForce:
         sums = [np.tensordot(s.areas / s.area, force[s.nodes], 3) for s in self._openings]
         means = total(self._space.comm, sums)
         for surface, offsets, mean in zip(self._openings, self._offsets, means, strict=True):
-            np.subtract.at(
-                tractions, surface.nodes, (offsets @ mean)[..., None] * surface.vector_areas
-            )
+            surface.add_forces(-(offsets @ mean)[..., None] * surface.vector_areas, tractions)

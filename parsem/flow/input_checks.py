@@ -83,10 +83,10 @@ def check_balance(boundaries: Boundaries, times: Floats, period: float | None) -
             )
         return
     if boundaries.elastic:
-        cycle = times <= (period or 0)
-        if period and abs(net[cycle].mean()) > DRIFT * peak and boundaries.space.comm.rank == 0:
+        net, largest = boundaries.supply(np.linspace(0, period or 0, 200, endpoint=False))
+        if period and abs(net.mean()) > DRIFT * largest.max() and boundaries.space.comm.rank == 0:
             warnings.warn(
-                f"the given inflows leave a mean of {net[cycle].mean():.3g} m^3/s, which only the "
+                f"the given inflows leave a mean of {net.mean():.3g} m^3/s, which only the "
                 "elastic wall can take up. The vessel's volume will drift from cycle to cycle.",
                 CaseWarning,
                 stacklevel=1,

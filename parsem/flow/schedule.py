@@ -1,9 +1,11 @@
 """How long each step is, and when the run is over."""
 
+import json
 import math
 from collections.abc import Callable, Mapping
 
 from parsem.case.conditions import Wall
+from parsem.case.overrides import RUN_LENGTHS
 from parsem.case.rheology import least_viscosity
 from parsem.case.schema import Settings
 from parsem.errors import SolutionError
@@ -40,6 +42,12 @@ def latest_end(settings: Settings, boundaries: Boundaries) -> float:
 
 def longest_step(settings: Settings, boundaries: Boundaries) -> float:
     return min(settings.period or math.inf, viscous_time(settings, boundaries)) / FEWEST_STEPS
+
+
+def _without_length(description: str) -> object:
+    tree = json.loads(description)
+    tree["time"] |= dict.fromkeys(RUN_LENGTHS)
+    return tree
 
 
 class Schedule:
@@ -80,6 +88,8 @@ class Schedule:
             self._steadiness = Steadiness(space, solution, settings.boundary, slow, forecast)
         self._watchers = [watcher for watcher in (self.cycles, self._steadiness) if watcher]
         self._peak_energy = 0.0
+        self.same_case = False
+        """Whether it was loaded from a run of these settings, but for its length and outputs."""
 
     @property
     def change(self) -> float | None:
@@ -120,8 +130,11 @@ class Schedule:
             if clock.affordable < COLLAPSE * clock.longest:
                 raise SolutionError("the solution blew up, and the time step collapsed")
 
+    def _description(self) -> str:
+        return self._settings.model_dump_json(exclude={"output"})
+
     def save(self, saver: Saver) -> None:
-        saver.write_shared("settings", self._settings.model_dump_json(exclude={"output"}))
+        saver.write_shared("settings", self._description())
         saver.write_shared("peak_energy", self._peak_energy)
         if isinstance(self.clock, AdaptiveClock):
             self.clock.save(saver)
@@ -130,6 +143,8 @@ class Schedule:
 
     def load(self, source: Source) -> None:
         self._peak_energy = float(source.read_shared("peak_energy"))
+        stored, own = source.read_shared("settings"), self._description()
+        self.same_case = _without_length(stored) == _without_length(own)
         if isinstance(self.clock, AdaptiveClock):
             if source.has("next_step"):
                 self.clock.load(source)
@@ -137,5 +152,5 @@ class Schedule:
                 self.clock.step = self._solution.steps[0]
         for watcher in self._watchers:
             watcher.load(source)
-            if source.read_shared("settings") != self._settings.model_dump_json(exclude={"output"}):
+            if stored != own:
                 watcher.change = math.inf  # the verdict was on another case

@@ -27,6 +27,8 @@ class Solution:
         """Counted from the last opening's pressure."""
         self.multipliers = Levels(max(order - 1, 1), (opening_count,))
         """The openings' pressures."""
+        self.inherited_level: float | None = None
+        """The checkpoint's `pressure_level`, if the flow starts anew from one with openings."""
 
     @property
     def velocity(self) -> Floats:
@@ -78,12 +80,13 @@ class Solution:
         for age in reversed(range(source.read_shared("velocity/count") if whole else 1)):
             values = source.read_elements(f"velocity/{age}")
             self.velocities.push()[:] = space.numbering.from_elements(values)
+        multipliers = source.read_shared("multipliers")
         if not whole:
+            self.inherited_level = float(multipliers[0, -1]) if multipliers.size else None
             for name, levels in self._ends.items():
                 if name.endswith("/outlet") and source.has(f"ends/{name}"):
                     levels.restart(source.read_shared(f"ends/{name}")[0])
             return
-        multipliers = source.read_shared("multipliers")
         for age in reversed(range(len(multipliers))):
             values = source.read_elements(f"pressure/{age}")
             self.pressures.push()[:] = space.pressure_from_elements(values)

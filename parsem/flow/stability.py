@@ -89,6 +89,8 @@ class Stability:
         message, ends = f"{heading}: {spot.describe()}.", self._boundaries.open_ends()
         if any(name in ends and not ends[name].stabilise for name in spot.boundaries):
             message += " Inflow through an opening with stabilise = false is unstable."
+        elif self._boundaries.elastic and "the wall has moved" in heading:
+            message += " Check reference_pressure and the wall's stiffness, or add tethering."
         elif spot.cfl > 1 and settings.time.step:
             message += " Use a shorter time.step, or leave it out to have it chosen."
         elif not settings.time.step and settings.solver.convection != "extrapolated":

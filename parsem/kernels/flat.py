@@ -63,6 +63,14 @@ def copy_rows(places: Integers, rows: Floats, out: Floats) -> None:
             out[row, column] = rows[places[row], column]
 
 
+@kernel
+def put_rows(places: Integers, factor: float, rows: Floats, out: Floats) -> None:
+    """out[places] = factor rows."""
+    for row in range(len(places)):
+        for column in range(rows.shape[1]):
+            out[places[row], column] = factor * rows[row, column]
+
+
 # The rest go through several long arrays in runs, so that each comes from memory only once.
 
 
@@ -96,11 +104,3 @@ def mix_rows(mixture: Floats, rows: Floats) -> None:
     for start in range(0, rows.shape[1], RUN // 4):
         part = rows[:, start : start + RUN // 4]
         part[: len(mixture)] = mixture @ part
-
-
-@kernel
-def put_rows(places: Integers, factor: float, rows: Floats, out: Floats) -> None:
-    """out[places] = factor rows."""
-    for row in range(len(places)):
-        for column in range(rows.shape[1]):
-            out[places[row], column] = factor * rows[row, column]

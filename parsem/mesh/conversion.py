@@ -12,7 +12,6 @@ from parsem.mesh.hexmesh import INTERIOR, HexMesh
 from parsem.mesh.kinds import KINDS, cell_faces
 from parsem.mesh.labelling import check_labels_fit, label_faces, number_faces
 from parsem.mesh.quality import scaled_jacobian_range
-from parsem.mesh.splitting import VTK_NODES as VTK_NODES
 from parsem.mesh.splitting import Hexahedra, split_cells
 from parsem.mesh.topology import number_rows
 

@@ -12,5 +12,5 @@ def import_extra(module: str, extra: str) -> Any:
     except (ImportError, OSError) as error:  # OSError: a system library is missing
         raise InputError(
             f"this needs the extra '{extra}', which does not load ({error}). "
-            f"Run scripts/setup, or pip install '.[{extra}]' in parsem's folder."
+            f"Run scripts/setup, or pip install {extra}."
         ) from error

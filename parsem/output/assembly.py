@@ -36,6 +36,6 @@ def make_observers(plan: Plan, flow: Flow, scalars: list[Scalar]) -> list[Observ
         *recorders,
         Fields(plan.folder, flow, walls, resolution, scalars),
         checkpoints,
-        Summary(plan.folder, flow, plan.run, recorders, checkpoints),
+        Summary(plan.folder, flow, plan.origin, recorders, checkpoints),
         *([FinalReport(plan.folder, flow.space.comm)] if flow.settings.output.report else []),
     ]

@@ -4,7 +4,7 @@ docs/file-formats.md describes the layout.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,9 @@ import h5py
 
 from parsem.arrays import Floats, Integers
 from parsem.errors import InputError
-from parsem.hdf5 import DAMAGE, StoredFormat
-from parsem.parallel.joint_file import JointFile, verify_checksums
+from parsem.hdf5 import DAMAGE, NewerFormatError, StoredFormat
+from parsem.parallel.checksums import is_sound, stored_checksums, verify_checksums
+from parsem.parallel.joint_file import JointFile
 from parsem.parallel.slabs import Slabs
 from parsem.sem.space import Space
 from parsem.state import Stateful
@@ -85,7 +86,20 @@ def read_shared(file: h5py.File, name: str) -> Any:
 
 def inspect_checkpoint(path: Path) -> tuple[str, int, float]:
     """Read it all through. Returns the run that wrote it, its step and its time. Not collective."""
-    with reading(path), FORMAT.open(path) as file:
-        verify_checksums(file)
-        run, step, time = (read_shared(file, name) for name in ("run", "step", "time"))
-        return run, int(step), float(time)
+    with reading(path):
+        try:
+            with FORMAT.open(path) as file:
+                verify_checksums(file)
+                run, step, time = (read_shared(file, name) for name in ("run", "step", "time"))
+                return run, int(step), float(time)
+        except NewerFormatError as error:
+            if _version_is_damaged(path):
+                version = "its format version is newer than this parsem's, but fails its checksum"
+                raise ValueError(version) from error
+            raise
+
+
+def _version_is_damaged(path: Path) -> bool:
+    with suppress(*DAMAGE), h5py.File(path, "r", locking=False) as file:
+        return not is_sound(file["format_version"], stored_checksums(file)["format_version"])
+    return False

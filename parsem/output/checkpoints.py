@@ -67,7 +67,7 @@ class Checkpoints(Observer):
     def finish(self, status: Status, message: str) -> None:
         if status is Status.STOPPED and self.step < self._flow.solution.step_count:
             self._write()
-        if status is Status.FAILED and self._flow.doubt:
+        if self._flow.failed and self._flow.doubt:
             self.step = self._last_calm_step
             self._remove(lambda steps: {step for step in steps if step > self._last_calm_step})
 

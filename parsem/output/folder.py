@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
+from typing import Any
 
 from parsem.errors import CaseWarning, InputError
 from parsem.files import writing
@@ -25,6 +26,9 @@ from parsem.output.fields.series import all_series
 from parsem.output.lock import FolderLock
 from parsem.output.observer import Status
 from parsem.parallel.collective import Comm, from_root
+
+# In the summary, while the results that were there make way for this run's.
+CLEARING = "clearing"
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,17 @@ class Plan:
     time: float = 0.0
     continues_here: bool = False
     """Whether the results in the folder are this run's own."""
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        """For the summary, so that a restart can do the same if there is no checkpoint yet."""
+        if not self.checkpoint or _is_inside(self.checkpoint, self.folder):
+            return {"run": self.run}
+        return {"run": self.run, "started_from": str(self.checkpoint.resolve())}
+
+
+def _is_inside(checkpoint: Path, folder: Path) -> bool:
+    return checkpoint.resolve().parent == (folder / checkpoints.FOLDER).resolve()
 
 
 @contextmanager
@@ -67,13 +82,14 @@ def _run_of(folder: Path) -> str | None:
 
 def _restart_plan(folder: Path, checkpoint: Path, overwrite: bool) -> Plan:
     run, step, time = inspect_checkpoint(checkpoint)
-    inside = checkpoint.resolve().parent == (folder / checkpoints.FOLDER).resolve()
-    return Plan(folder, run, overwrite, checkpoint, step, time, inside or _run_of(folder) == run)
+    here = _is_inside(checkpoint, folder) or _run_of(folder) == run
+    return Plan(folder, run, overwrite, checkpoint, step, time, here)
 
 
 def _newest_plan(folder: Path, overwrite: bool) -> Plan:
     """From the newest checkpoint that is sound."""
-    paths, faults = list(list_checkpoints(folder).values()), list[str]()
+    stated, faults = summary.read_summary(folder), list[str]()
+    paths = [] if stated.get(CLEARING) else list(list_checkpoints(folder).values())
     for path in reversed(paths):
         try:
             found = _restart_plan(folder, path, overwrite)
@@ -87,7 +103,11 @@ def _newest_plan(folder: Path, overwrite: bool) -> Plan:
         return found
     if faults:
         raise InputError("\n  ".join(faults))
-    if summary.read_summary(folder).get("checkpoint_step") != 0:
+    if seed := stated.get("started_from"):
+        again = _restart_plan(folder, Path(seed), overwrite=True)
+        if again.run == stated.get("run") and again.step == stated.get("checkpoint_step"):
+            return again
+    if stated.get("checkpoint_step") != 0:
         raise InputError(
             f"there is no checkpoint to restart from in {folder / checkpoints.FOLDER}."
         )
@@ -152,10 +172,13 @@ def prepare(plan: Plan) -> None:
             return
         if plan.continues_here:  # the folder holds another branch of this run
             _set_aside(plan, after=-1)
+        # If a kill comes now, this tells a restart that what is left here counts for nothing.
+        first = {"status": Status.RUNNING, "checkpoint_step": plan.step, CLEARING: True}
+        summary.write_summary(folder, first | plan.origin)
         for series in all_series(folder):
             series.keep_only([])
         for path in _results_in(folder):
-            if path.name != summary.NAME:  # it is replaced, and until then a restart needs it
+            if path.name != summary.NAME:
                 path.unlink()
         if home:
             _keep_history(home, plan)

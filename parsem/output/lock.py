@@ -81,30 +81,45 @@ def _is_alive(path: Path, has_locks: bool) -> bool:
     return False
 
 
-def _beat(path: Path, descriptor: int, name: list[str], ended: threading.Event) -> None:
-    for number in count(1):
-        if ended.wait(BEAT):
+class _Heartbeat(threading.Thread):
+    """Keeps the count rising in a file that this process has locked."""
+
+    def __init__(self, path: Path, descriptor: int) -> None:
+        super().__init__(name="parsem lock", daemon=True)
+        self._path, self._descriptor, self._pid = path, descriptor, os.getpid()
+        self._holder, self._counts = [socket.gethostname(), str(self._pid)], count()
+        self._ended, self._last = threading.Event(), time.monotonic()
+        os.ftruncate(descriptor, 0)
+        self._write()
+
+    def _write(self) -> None:
+        self._last = time.monotonic()
+        os.pwrite(self._descriptor, f"{' '.join(self._holder)} {next(self._counts)}\n".encode(), 0)
+        os.fsync(self._descriptor)
+
+    def holds(self, look: bool = False) -> bool:
+        """After a long silence, another run may have come and gone, and left no file."""
+        silent = time.monotonic() > self._last + SILENCE
+        if look or silent:
+            if (found := _content(self._path)[:2]) != self._holder and (found or silent):
+                self._ended.set()
+        return not self._ended.is_set()
+
+    def run(self) -> None:
+        while not self._ended.wait(BEAT) and self.holds(look=True):
+            with suppress(OSError):
+                self._write()
+
+    def let_go(self) -> None:
+        if os.getpid() != self._pid:  # a forked child
             return
-        if (found := _content(path)) and found[:2] != name:
-            ended.set()  # another run took this one for dead
-            return
+        self._ended.set()
+        if self is not threading.current_thread():
+            self.join()
         with suppress(OSError):
-            os.pwrite(descriptor, f"{' '.join(name)} {number}\n".encode(), 0)
-            os.fsync(descriptor)
-
-
-def _let_go(
-    path: Path, descriptor: int, name: list[str], ended: threading.Event, beat: threading.Thread
-) -> None:
-    if str(os.getpid()) != name[1]:  # a forked child
-        return
-    ended.set()
-    if beat is not threading.current_thread():
-        beat.join()
-    with suppress(OSError):
-        if _content(path)[:2] == name:
-            path.unlink()
-    os.close(descriptor)
+            if _content(self._path)[:2] == self._holder:
+                self._path.unlink()
+        os.close(self._descriptor)
 
 
 class FolderLock:
@@ -117,7 +132,6 @@ class FolderLock:
         self._made = [parent for parent in path.parents if not os.path.exists(parent)]
         if earlier := _held.pop(path, None):
             earlier._release()
-        name, self._ended = [socket.gethostname(), str(os.getpid())], threading.Event()
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             descriptor, has_locks = _open_locked(path)
@@ -127,20 +141,18 @@ class FolderLock:
                 if not path.exists():  # its holder ended while we watched
                     descriptor, stale = _open_locked(path)[0], descriptor
                     os.close(stale)
-                os.ftruncate(descriptor, 0)
-                os.write(descriptor, f"{' '.join(name)} 0\n".encode())
-                os.fsync(descriptor)
+                with suppress(OSError):  # for whoever may write to the folder, after a kill
+                    os.fchmod(descriptor, folder.stat().st_mode & 0o666)
+                self._heartbeat = _Heartbeat(path, descriptor)
             except BaseException:
                 os.close(descriptor)
                 raise
-        held = path, descriptor, name, self._ended
-        beat = threading.Thread(target=_beat, args=held, name="parsem lock", daemon=True)
-        beat.start()
-        self._release = weakref.finalize(self, _let_go, *held, beat)
+        self._heartbeat.start()
+        self._release = weakref.finalize(self, self._heartbeat.let_go)
         _held[path] = self
 
     def confirm(self) -> None:
-        if self._ended.is_set():
+        if not self._heartbeat.holds():
             raise InputError(f"another run has taken over {self._path.parent}.")
 
     def release(self) -> None:

@@ -34,21 +34,29 @@ def read_summary(results: Path) -> dict[str, Any]:
     return {}
 
 
+def write_summary(results: Path, entries: dict[str, Any]) -> None:
+    with written_atomically(results / NAME) as partial:
+        partial.write_text(json.dumps(entries, indent=2) + "\n")
+
+
 class Summary(Observer):
     def __init__(
         self,
         results: Path,
         flow: Flow,
-        run: str,
+        origin: dict[str, Any],
         others: Sequence[Observer],
         checkpoints: Checkpoints,
     ) -> None:
-        self._path, self._flow, self._run = results / NAME, flow, run
+        """`origin` has the entries that say which run this is."""
+        self._path, self._flow, self._origin = results / NAME, flow, origin
         self._others, self._checkpoints = others, checkpoints
 
     def begin(self) -> None:
         self._created = self._first_step_ended = self._last_step_ended = time.perf_counter()
         self._steps_taken = 0
+        earlier = from_root(self._flow.space.comm, lambda: read_summary(self._path.parent))
+        self._earlier_pace: float | None = earlier.get("seconds_per_step")
         self._write(Status.RUNNING, "")
 
     def after_step(self) -> None:
@@ -66,7 +74,7 @@ class Summary(Observer):
         """Without the first step where possible, since that may compile kernels."""
         if self._steps_taken > 1:
             return (self._last_step_ended - self._first_step_ended) / (self._steps_taken - 1)
-        return self._last_step_ended - self._created if self._steps_taken else None
+        return self._last_step_ended - self._created if self._steps_taken else self._earlier_pace
 
     def _settling(self) -> dict[str, Any]:
         schedule, entries = self._flow.schedule, dict[str, Any]()
@@ -96,13 +104,8 @@ class Summary(Observer):
             **findings,
             "ranks": space.comm.size,
             "elements": space.part.total_elements,
-            "run": self._run,
+            **self._origin,
             "versions": versions(),
             "case": flow.settings.model_dump(exclude_none=True),
         }
-
-        def write() -> None:
-            with written_atomically(self._path) as partial:
-                partial.write_text(json.dumps(summary, indent=2) + "\n")
-
-        from_root(space.comm, write)
+        from_root(space.comm, lambda: write_summary(self._path.parent, summary))

@@ -83,7 +83,7 @@ class GatherScatter:
         self._copied = order[np.searchsorted(keys[order], np.concatenate(questions))]
         """For each ghost that others hold of this rank's nodes, the node."""
         self._counts = np.array([len(asked) for asked in questions]), ghost_counts
-        self._routes: dict[tuple[int, int], _Route] = {}
+        self._routes: dict[tuple[int, Any], _Route] = {}
         self._wire = _private(comm)
 
     def _count(self, values: Floats) -> None:
@@ -96,7 +96,7 @@ class GatherScatter:
     def _route(self, values: Floats) -> tuple[_Route, Floats]:
         """Also gives the values as rows."""
         rows = values.reshape(-1, math.prod(values.shape[1:]))
-        if (route := self._routes.get(kind := (rows.shape[1], rows.itemsize))) is None:
+        if (route := self._routes.get(kind := (rows.shape[1], rows.dtype))) is None:
             route = self._routes[kind] = _Route(self._wire, *self._counts, rows)
         return route, rows
 

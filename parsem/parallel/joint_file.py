@@ -4,12 +4,10 @@ Rank 0 lays the file out. The ranks then only fill in their rows, so HDF5 has no
 allocate, and a refused write cannot leave some ranks waiting for the others.
 """
 
-import json
 import math
 import os
 import shutil
 import warnings
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -21,12 +19,11 @@ import numpy as np
 from parsem.errors import CaseWarning, InputError
 from parsem.files import commit, partial_name, writing
 from parsem.hdf5 import StoredFormat, new_hdf5
+from parsem.parallel import checksums
 from parsem.parallel.collective import Comm, from_root, largest, shared_errors
 
-CHECKSUMS = "checksums"
 # For what a file holds besides its arrays.
 SPARE_BYTES = 100_000
-BYTES_AT_ONCE = 1 << 26
 
 
 def has_mpi_io() -> bool:
@@ -41,10 +38,6 @@ def announce_slow_route(comm: Comm) -> None:
             CaseWarning,
             stacklevel=1,
         )
-
-
-def _bytes_of(array: np.ndarray) -> memoryview:
-    return array.reshape(-1).view(np.uint8).data
 
 
 def _check_room(path: Path, size: int) -> None:
@@ -81,11 +74,8 @@ class JointFile:
 
     def add_checksums(self) -> None:
         """Of all that has been added. Collective."""
-        mine = [(len(rows), zlib.crc32(_bytes_of(rows))) for rows in self._rows.values()]
-        if everyone := self._comm.gather(mine):
-            table = dict[str, Any](zip(self._rows, zip(*everyone, strict=True), strict=True))
-            table |= {name: zlib.crc32(_bytes_of(value)) for name, value in self._shared.items()}
-            self.add_shared(CHECKSUMS, json.dumps(table))
+        if table := checksums.table_of(self._comm, self._rows, self._shared):
+            self.add_shared(checksums.NAME, table)
         # From this version on, HDF5 has checksums on its own structures.
         self._options["libver"] = "v108", "v108"
 
@@ -163,35 +153,9 @@ class JointFile:
                 try:
                     with open(partial_name(path), "r+b") as file:
                         file.seek(offsets[number])
-                        offsets[number] += file.write(_bytes_of(rows))
+                        offsets[number] += file.write(checksums.bytes_of(rows))
                 except OSError as error:  # the other ranks still wait for their turns
                     failure = failure or error
         with shared_errors(comm), writing(path):
             if failure:
                 raise failure
-
-
-def _checksum(dataset: h5py.Dataset, start: int, count: int) -> int:
-    checksum, step = 0, max(1, BYTES_AT_ONCE * len(dataset) // max(dataset.nbytes, 1))
-    for first in range(start, start + count, step):
-        checksum = zlib.crc32(
-            _bytes_of(dataset[first : min(first + step, start + count)]), checksum
-        )
-    return checksum
-
-
-def verify_checksums(file: h5py.File) -> None:
-    """Raises ValueError at the first dataset that has changed. A file may have no checksums."""
-    file.visit(lambda _: None)  # HDF5 checks each of its own structures as it reads it
-    if not file.id.links.exists(CHECKSUMS.encode()):
-        return
-    for name, expected in json.loads(file[CHECKSUMS][()]).items():
-        if isinstance(expected, int):
-            sound = zlib.crc32(_bytes_of(file[name][...])) == expected
-        else:
-            counts, sums = zip(*expected, strict=True)
-            starts = np.cumsum([0, *counts]).tolist()
-            found = (_checksum(file[name], s, n) for s, n in zip(starts, counts, strict=False))
-            sound = len(file[name]) == starts[-1] and tuple(found) == sums
-        if not sound:
-            raise ValueError(f"the checksum of '{name}' is wrong")

@@ -35,6 +35,7 @@ MESH_MARGIN = 10
 class ElasticStep(SplitStep):
     correction: CoupledCorrection
     rehearsals = 0
+    _was_elastic = False
     minds_changes_of_step = True  # each has the wall factored again
 
     def _make_correction(self) -> Correction:
@@ -124,6 +125,8 @@ class ElasticStep(SplitStep):
 
     def _solve(self, step: Step) -> Floats:
         wall, momentum, space = self.wall, self.momentum, self._space
+        if not len(self._solution.pressures):
+            self._guess_first_pressure(step)
         if not np.allclose((momentum.inertia, wall.on_mass), self._factored, rtol=1e-9, atol=0):
             self._factored = momentum.inertia, wall.on_mass
             self._block.factor(momentum.inertia, wall.on_stiffness, wall.local_blocks())
@@ -142,6 +145,16 @@ class ElasticStep(SplitStep):
         inflows = super()._solve(step)
         wall.accept(step.velocity)
         return inflows
+
+    def _guess_first_pressure(self, step: Step) -> None:
+        """That which the wall bears as it stands. From zero it would get a blow."""
+        level = self._solution.inherited_level
+        if level is None or not self._was_elastic:
+            level = float(np.mean([wall.reference_pressure for wall in self._walls.values()]))
+        if len(step.multipliers):
+            step.multipliers[:] = level
+        else:
+            step.pressure += level * self._space.unit_pressure()
 
     def _add_wall_pressure(self, step: Step) -> None:
         """The stored pressure lacks its level. And a linear membrane bears its load on its original
@@ -181,10 +194,8 @@ class ElasticStep(SplitStep):
         saver.write_shared("elastic/walls", self._kinds())
 
     def load(self, source: Source) -> None:
-        if (
-            source.has("elastic")
-            and (stored := source.read_shared("elastic/walls")) != self._kinds()
-        ):
+        self._was_elastic = source.has("elastic")
+        if self._was_elastic and (stored := source.read_shared("elastic/walls")) != self._kinds():
             raise InputError(
                 f"the checkpoint's displacement does not fit these elastic walls. It has {stored}."
             )

@@ -30,9 +30,10 @@ def refused_at_once(message, function, *arguments):
         ("a = " + "[" * 100_000, "nested over"),
         ("a = " + "[" * 40 + "]" * 40, "nested over"),
         ("a." * 400_000 + "a = 1", "nested over"),
+        ("fluid.density = '1 kg" + " " * 500_000 + "/m^3'", "fluid.density: .* too long"),
         ("a = " + "9" * 100_000, "not a TOML case"),
     ],
-    ids=["size", "open lists", "lists", "key", "digits"],
+    ids=["size", "open lists", "lists", "key", "spaces", "digits"],
 )
 def test_a_case_file_beyond_the_limits(folder, text, message):
     (folder / "case.toml").write_text(text)
@@ -78,6 +79,21 @@ def test_a_waveform_beyond_the_limits(folder, make, keys, message):
     make(folder / "q.csv")
     case = write_case(folder, BEND, {"boundary.inlet.inflow": {"file": "q.csv"} | keys})
     refused_at_once(f"q.csv.*{message}", load_case, case)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("time.step", 1e-320),
+        ("output.fields_every", 1e-320),
+        ("time.cycles", 10**400),
+        ("mesh.generate.layers", 10**400),
+        ("fluid.density", 1e301),
+        ("time.period", 1e-9),
+    ],
+)
+def test_a_number_beyond_all_use(folder, key, value):
+    refused_at_once(key.split(".")[1], load_case, write_case(folder, BEND), {key: value})
 
 
 def test_a_pipe_is_no_case(folder):
@@ -156,4 +172,14 @@ def test_a_packed_case_of_the_wrong_make_is_refused(packed, name, value):
         del file[name]
         file[name] = value
     with pytest.raises(InputError, match="damaged"):
+        load_case(packed).mesh()
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"), [("labels", 7, "labels must"), ("geometry", 0, "tangled")]
+)
+def test_so_is_one_whose_mesh_is_spoilt(packed, name, value, message):
+    with h5py.File(packed, "r+") as file:
+        file[f"mesh/{name}"][0] = value
+    with pytest.raises(InputError, match=message):
         load_case(packed).mesh()

@@ -67,7 +67,7 @@ def test_a_job_requeues_itself_until_it_is_done(folder, launcher):
     case = write_case(folder, BEND, {"time.end": 15, "output.fields_every": 2})
     assert parsem(case, "--output", folder / "whole", ranks=2).returncode == 0
     limits = {"flags": ["--ntasks=2", "--time=1"], "MARGIN": "54"}
-    job = Job(folder, "requeue", case, folder / "case", "--overwrite", LAUNCHER=launcher, **limits)
+    job = Job(folder, "requeue", case, folder / "case", LAUNCHER=launcher, **limits)
     assert job.wait() == ["0:0"], job.log
     assert int(job["Restarts"][0]) == job.log.count("ahead of the wall time") > 0
     assert_same_results(folder / "whole", folder / "case")

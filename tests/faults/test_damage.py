@@ -1,5 +1,8 @@
 """Checkpoints that the disk has spoilt."""
 
+import json
+import zlib
+
 import h5py
 import numpy as np
 import pytest
@@ -12,11 +15,11 @@ from parsem.output.checkpoint_file import inspect_checkpoint
 EVERY = {"output.checkpoint_every": 0.05}
 
 
-def flip_a_bit(path, name):
+def flip_a_bit(path, name, bit=1):
     with h5py.File(path, "r") as file:
         place = file[name].id.get_offset() + file[name].nbytes - 8
     content = bytearray(path.read_bytes())
-    content[place] ^= 1
+    content[place] ^= bit
     path.write_bytes(content)
 
 
@@ -24,6 +27,7 @@ DAMAGES = {
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:5000]),
     "empty": lambda path: path.write_bytes(b""),
     "last bit of a velocity": lambda path: flip_a_bit(path, "velocity/1"),
+    "the version": lambda path: flip_a_bit(path, "format_version", 2),
     "last bit of the time": lambda path: flip_a_bit(path, "time"),
 }
 
@@ -75,5 +79,7 @@ def test_a_damaged_checkpoint_that_is_asked_for_is_refused(folder):
 def test_a_newer_format_is_not_taken_for_damage(folder):
     with h5py.File(run(folder, BEND, EVERY).output / "checkpoints/step-00000012.h5", "r+") as file:
         file["format_version"][()] = 2
+        table = json.loads(file.pop("checksums")[()])
+        file["checksums"] = json.dumps(table | {"format_version": zlib.crc32(np.int64(2))})
     with pytest.raises(InputError, match="Install a newer parsem"):
         run(folder, BEND, restart=True)

@@ -7,6 +7,7 @@ import time
 import pytest
 from support import (
     BEND,
+    assert_same_history,
     assert_same_results,
     parsem,
     rows_in,
@@ -19,6 +20,9 @@ from support import (
 
 from parsem import InputError, Results, Simulation, load_case
 from parsem.errors import CaseWarning
+from parsem.flow.flow import Flow
+from parsem.output.fields.series import Series
+from parsem.output.summary import Summary
 
 MOMENTS = ("checkpoints", "fields", "any step", "wall", "start-up")
 # Steps are chosen, and all that has a memory is there.
@@ -102,3 +106,34 @@ def test_a_run_whose_checkpoints_were_removed_does_not(folder):
     with pytest.raises(InputError, match="no checkpoint to restart from"):
         run(folder, BEND, restart=True)
     assert len(Results(folder / "case").history["step"]) == 1
+
+
+class Killed(BaseException):
+    pass
+
+
+def kill(*_):
+    raise Killed
+
+
+@pytest.mark.parametrize("seeded", [False, True])
+@pytest.mark.parametrize(
+    ("owner", "name"), [(Series, "keep_only"), (Summary, "begin"), (Flow, "advance")]
+)
+def test_a_kill_while_a_run_takes_over_a_folder(folder, monkeypatch, recwarn, seeded, owner, name):
+    """The restart does what the killed run was to do, and is not misled by the older one."""
+    seed = run(folder, BEND, {"time.end": 0.05}, "seed").output / "checkpoints/step-00000005.h5"
+    run(folder, BEND, {"fluid.viscosity": 0.3, "time.end": 0.08})
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(owner, name, kill)
+        run(folder, BEND, overwrite=True, restart=seeded and seed)
+    run(folder, BEND, restart=True)
+    assert_same_history(run(folder, BEND, output="whole").output, folder / "case", 0)
+    assert ("started_from" in Results(folder / "case").summary) == seeded
+
+
+@pytest.mark.parametrize("change", [{"mesh.order": 5}, {"fluid.viscosity": 3}])
+def test_other_settings_are_not_written_over_results_that_they_did_not_make(folder, change):
+    before = (run(folder, BEND).output / "summary.json").read_text()
+    run(folder, BEND, change | {"output.report": True}, restart=True)
+    assert (folder / "case/summary.json").read_text() == before

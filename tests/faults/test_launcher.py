@@ -52,3 +52,9 @@ def test_the_doctor_finds_a_foreign_launcher_and_a_broken_library(folder):
     assert "does not match the MPI library" in result.stdout
     assert "pymetis cannot be imported: libmetis.so is missing" in result.stdout
     assert "fault in: Versions, Launcher." in result.stderr
+
+
+def test_a_serial_command_may_run_in_many_tasks(folder):
+    assert (
+        parsem("check", write_case(folder, BEND), env={"SLURM_STEP_NUM_TASKS": "4"}).returncode == 0
+    )

@@ -78,3 +78,12 @@ def test_a_run_that_was_taken_for_dead_stops_writing(folder, cluster_disk):
     simulation = Simulation(case_of(folder, BEND, {"time.end": 1e4}))
     with pytest.raises(InputError, match="taken over"):
         simulation.run(lambda s: (s.output / lock.NAME).write_text("elsewhere 77 0\n"))
+
+
+def test_so_does_one_whose_successor_has_come_and_gone(folder, monkeypatch):
+    held = lock.FolderLock(folder)
+    (folder / lock.NAME).unlink()
+    held.confirm()  # a user may have deleted it
+    monkeypatch.setattr(lock, "SILENCE", 0.0)
+    with pytest.raises(InputError, match="taken over"):
+        held.confirm()

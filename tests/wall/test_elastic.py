@@ -21,7 +21,7 @@ from parsem.preview import preview
 from parsem.verification import elastic, moving_parts
 from parsem.verification.elastic import RADIUS, STIFFNESS
 from parsem.verification.findings import last_rate
-from parsem.verification.runner import history_of
+from parsem.verification.runner import example, history_of
 
 WALL = {
     "type": "elastic",
@@ -236,3 +236,32 @@ def test_bad_input_is_refused_by_name(folder, changes, words):
     with pytest.raises(InputError, match=words):
         run(folder, SOFT_BEND, changes)
     assert not (folder / "case").exists()
+
+
+@pytest.mark.any_ranks
+def test_the_level_of_the_pressure_changes_nothing():
+    """If the wall's reference pressure moves with it. Not even in the first step."""
+
+    def history(level):
+        changes = {"time": {"end": 0.03, "step": 0.01}, "mesh.generate.core": 1, "output": {}}
+        changes["boundary.outlet"] = {"type": "pressure", "pressure": level}
+        changes["boundary.wall.reference_pressure"] = level
+        changes["boundary.inlet.inflow"] = {"formula": "1e-5*t"}
+        return history_of(example("carotid") | {"output": {}}, changes)
+
+    low, high = history(0), history(1e4)
+    for name in ("kinetic_energy", "wall.displacement", "outlet.inflow"):
+        assert high[name] == pytest.approx(low[name], rel=1e-3, abs=0), name
+    assert high["inlet.pressure"] - 1e4 == pytest.approx(low["inlet.pressure"], abs=0.01)
+
+
+@pytest.mark.any_ranks
+def test_a_run_of_a_lower_order_starts_an_elastic_one(folder):
+    tree = with_overrides(example("elastic-artery"), {"output": {}, "boundary.wall.rim": "sliding"})
+    changes = {"mesh.generate.core": 1, "mesh.generate.length": 0.02, "mesh.generate.layers": 1}
+    changes |= {"time": {"end": 0.06, "step": 0.002}, "mesh.order": 5}
+    whole = read_history(run(folder, tree, changes, "whole").output)
+    run(folder, tree, changes | {"mesh.order": 4, "time.end": 0.04})
+    history = read_history(run(folder, tree, changes, restart=True).output)
+    for name in ("inlet.pressure", "wall.displacement", "volume"):
+        assert history[name][20:] == pytest.approx(whole[name][20:], rel=0.01), name

@@ -78,7 +78,7 @@ class VelocityCorrection(Scheme):
         self._space.add_gradient(-pressure, load)
         for surface, level in zip(self._openings, levels, strict=True):
             excess = (pressure[surface.nodes] - level)[..., None]
-            np.add.at(load, surface.nodes, excess * surface.vector_areas)
+            surface.add_forces(excess * surface.vector_areas, load)
 
     def _particular(self, levels: Floats) -> tuple[Floats, Floats]:
         tolerance, pressure = self._settings.solver.tolerance, np.zeros_like(self._nodal_pressure)

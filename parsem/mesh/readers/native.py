@@ -27,7 +27,7 @@ def store_mesh(file: h5py.File, mesh: HexMesh) -> None:
 
 
 def stored_mesh(file: h5py.File) -> HexMesh:
-    """Raises ValueError if its arrays do not make a mesh."""
+    """The layout is documented, so the file may be another program's work, and is checked."""
     corners, geometry, labels = arrays = [file[f"mesh/{name}"][()] for name in ARRAYS]
     names = tuple(map(str, json.loads(file["mesh/names"][()])))
     (count, size), shapes = geometry.shape[:2], [array.shape for array in arrays]
@@ -37,6 +37,10 @@ def stored_mesh(file: h5py.File) -> HexMesh:
         raise ValueError("some of its coordinates are not finite numbers")
     if corners.dtype.kind not in "iu" or corners.min() < 0:
         raise ValueError("its corners are not numbers of vertices")
+    outer = outer_faces(corners)
+    if not np.isin(labels[outer], range(len(names))).all() or (labels[~outer] != INTERIOR).any():
+        raise ValueError("its labels must name every outer face and no other")
+    check_not_tangled(geometry)
     return HexMesh(corners, geometry, labels, names)
 
 
@@ -49,21 +53,13 @@ def is_native(path: Path) -> bool:
         return False
 
 
-def _check(mesh: HexMesh) -> None:
-    """The layout is documented, so the file may be another program's work."""
-    outer = outer_faces(mesh.corners)
-    used = np.unique(mesh.labels[outer]).tolist()
-    if used != list(range(len(mesh.names))) or (mesh.labels[~outer] != INTERIOR).any():
-        raise InputError("its labels must name every outer face and no other, and use every name.")
-    check_not_tangled(mesh.geometry)
-
-
 def read_native(path: Path) -> HexMesh:
     """The mesh in the file's own unit of length."""
     try:
         with FORMAT.open(path) as file:
             mesh = stored_mesh(file)
-        _check(mesh)
     except DAMAGE as error:
         raise InputError(f"it is damaged or cut short ({error}).") from error
+    if len(np.unique(mesh.labels[mesh.labels != INTERIOR])) < len(mesh.names):
+        raise InputError("its labels must use every name.")
     return mesh
