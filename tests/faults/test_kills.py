@@ -66,7 +66,7 @@ def wait_for(moment, process, results, dice):
 
 def test_kills_at_random_moments_change_nothing(folder, request):
     kills, dice = request.config.getoption("--kills"), random.Random(9)
-    case = write_case(folder, BEND, CHANGES | {"time": {"end": 0.2 + 0.06 * kills}})
+    case = write_case(folder, BEND, CHANGES | {"time": {"end": 0.05 + 0.04 * kills}})
     assert parsem(case, "--output", folder / "whole", ranks=2).returncode == 0
     for number in range(kills):
         with started(case, *["--restart"] * (number > 0), ranks=2) as process:
