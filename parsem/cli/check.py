@@ -79,7 +79,7 @@ def _time_step(settings: Settings, found: Preview) -> str:
     line = (
         f"Time step: {step:.3g} s, for a CFL number of roughly {step * found.rate:.2g} at peak flow"
     )
-    return line + ". That may be unstable: leave time.step out." * (step > 3 * advised)
+    return line + ". That may be unstable: leave time.step out." * bool(step > 3 * advised)
 
 
 def _resources(settings: Settings, mesh: HexMesh) -> Iterator[str]:

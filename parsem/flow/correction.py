@@ -115,9 +115,7 @@ class Correction:
         stopwatch.lap("correction")
         solve = self.solver.solve_next if in_sequence else self.solver.solve_once
         impulse = solve(self.compression, tolerance, speed_norm)
-        opening_impulses = inflows = np.zeros(0)
-        if equations:
-            opening_impulses, inflows = self._satisfy(equations, velocity, impulse)
+        opening_impulses, inflows = self._satisfy(equations, velocity, impulse)
         scratch.fill(0)
         self.add_pressure_force(impulse, opening_impulses, scratch)
         self.solver.add_acceleration(scratch, velocity)
@@ -127,9 +125,11 @@ class Correction:
         self, equations: Sequence[Equation], velocity: Floats, impulse: Floats
     ) -> tuple[Floats, Floats]:
         """Find ψ and Q, and add the responses to φ."""
+        if not equations:
+            return np.zeros(0), np.zeros(0)
         partial = self._boundaries.partial_outflows(velocity), self._sources @ impulse
-        exact = self._responses[:-1] @ self.compression
-        sums = total(self._space.comm, np.concatenate([*partial, exact]))
+        reciprocal = self._responses[:-1] @ self.compression
+        sums = total(self._space.comm, np.concatenate([*partial, reciprocal]))
         outflows, found, exact = np.split(sums, np.cumsum([len(part) for part in partial]))
         # By reciprocity, the responses tell what an exact φ₀ would send through each opening. A
         # Galerkin step along them makes it so, which keeps the solver's error out of ψ.

@@ -65,7 +65,7 @@ def volume(mesh: HexMesh) -> float:
     total = 0.0
     for start in range(0, len(mesh), step):
         chunk = mesh.geometry[start : start + step]
-        rows = [chunk - chunk[:, :1, :1, :1]] * 3
+        rows: list[Floats] = [chunk - chunk[:, :1, :1, :1]] * 3
         for axis in range(3):
             rows = [along(slopes if n == axis else values, row, axis) for n, row in enumerate(rows)]
         total += float((determinant(np.stack(rows, axis=-2)) * cube_weights(weights)).sum())

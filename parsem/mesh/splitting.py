@@ -8,6 +8,7 @@ the hexahedra fill the curved cell exactly.
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -118,4 +119,5 @@ def split_cells(points: Floats, cells: dict[str, Integers], face_numbers: Intege
         faces.append(np.where(inside, INTERIOR, rows + pattern.faces).reshape(-1, 6))
         first_cell += len(block)
         first_face += len(block) * len(kind.shape.faces)
-    return Hexahedra(*map(np.concatenate, (corners, geometry, owners, faces)))
+    parts: list[list[Any]] = [corners, geometry, owners, faces]
+    return Hexahedra(*(np.concatenate(part) for part in parts))

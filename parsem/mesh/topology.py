@@ -66,7 +66,7 @@ def number_entities(corners: Integers) -> Integers:
         rows = [entity_corners(corners, place).reshape(len(corners), -1) for place in places]
         numbers = count + number_rows(np.stack(rows))
         for place, column in zip(places, numbers, strict=True):
-            entities[(slice(None), *place)] = column
+            entities[:, place[0], place[1], place[2]] = column
         count = int(numbers.max()) + 1
     entities[:, 1, 1, 1] = count + np.arange(len(corners))
     return entities

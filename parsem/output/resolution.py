@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from parsem.arrays import Floats
 from parsem.errors import CaseWarning, format_point
 from parsem.flow.flow import Flow
 from parsem.output.observer import Observer, Status
@@ -23,7 +24,8 @@ class Resolution(Observer):
     def __init__(self, flow: Flow) -> None:
         self._flow, self._period = flow, flow.settings.period
         # For each element's error and then the largest speed: the most in this cycle, and the last.
-        self._errors, self._speeds = np.zeros((flow.space.element_count, 2)), np.zeros(2)
+        self._errors: Floats = np.zeros((flow.space.element_count, 2))
+        self._speeds = np.zeros(2)
 
     def _now(self) -> tuple[np.ndarray, float]:
         space, velocity = self._flow.space, self._flow.solution.velocity

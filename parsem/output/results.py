@@ -106,7 +106,9 @@ class Results:
         All are empty if there are none.
         """
         if not (paths := Series(self._folder, WALL).entry_paths()):
-            empty = {name: np.empty((0, *shape)) for name, shape in WALL_FIELDS.items()}
+            empty: dict[str, Floats] = {
+                name: np.empty((0, *shape)) for name, shape in WALL_FIELDS.items()
+            }
             return np.empty((0, 3)), np.empty((0, 3), dtype=int), empty
         with opened(paths[-1]) as file:
             points = file[ROOT]["Points"][()]

@@ -80,7 +80,9 @@ class Constraints:
             products += _normal_products(plane)[self._sliding]
         for surface in normal:
             n = surface.nodal_normals()[self._sliding] * ~on_rim
-            products += np.eye(3) * n.any(axis=1)[:, None, None] - n[:, :, None] * n[:, None, :]
+            products += (
+                np.eye(3) * np.reshape(n.any(axis=1), (-1, 1, 1)) - n[:, :, None] * n[:, None, :]
+            )
         for surface in rims.along:
             n = surface.nodal_normals()[self._sliding] * on_rim
             products += n[:, :, None] * n[:, None, :]

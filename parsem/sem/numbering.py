@@ -43,7 +43,7 @@ def node_keys(part: MeshPart, order: int) -> Integers:
     for place in product((0, 1, 2) if inner else (0, 2), repeat=3):
         block = keys[(slice(None), *(spans[p] for p in place))]
         within = _places_within(entity_corners(part.mesh.corners, place), inner)
-        entity = part.entities[(slice(None), *place)]
+        entity = part.entities[:, place[0], place[1], place[2]]
         block[...] = entity[:, None, None, None] * order**3 + within.reshape(block.shape)
     return keys
 

@@ -34,7 +34,7 @@ def _coarse_matrix(space: Space, constraints: Constraints) -> PETSc.Mat:
     places = first + np.arange(3 * owned).reshape(-1, 1, 3).repeat(3, axis=1).ravel()
     entries = blocks.ravel(), places, np.arange(0, 9 * owned + 1, 3)
     mobility = sparse.csr_matrix(entries, (3 * owned, 3 * comm.allreduce(owned)))
-    return to_petsc(comm, mobility, 3 * owned).PtAP(gradient).copy()
+    return to_petsc(comm, mobility, 3 * owned).ptap(gradient).copy()
 
 
 class DeflationPreconditioner:

@@ -80,4 +80,4 @@ def assembled(
     comm, size = exchange.comm, width * exchange.size
     entries = local.data, local.indices + comm.scan(size) - size, local.indptr
     blocks = to_petsc(comm, sparse.csr_matrix(entries, (size, comm.allreduce(size))), size)
-    return own_rows(blocks.PtAP(copying(exchange, width)))
+    return own_rows(blocks.ptap(copying(exchange, width)))

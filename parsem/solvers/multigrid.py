@@ -60,7 +60,7 @@ class Multigrid:
         precision: Precision,
     ) -> None:
         prolongation = to_petsc(comm, rows, count)
-        coarse = matrix.PtAP(prolongation)
+        coarse = matrix.ptap(prolongation)
         coarse_rows, transposed = own_rows(coarse), own_rows(prolongation.transpose())
         for temporary in (coarse, prolongation, matrix):
             temporary.destroy()

@@ -28,7 +28,7 @@ class Crossing:
         # The same flux as the elements see, so that what they lose is exactly what crosses here.
         self.outflows = weights * (self._across @ fluxes @ self._across.T)
         self.entering = np.maximum(-self.outflows, 0)
-        return [self.outflows.sum(), np.vdot(surface.areas, scalar[surface.nodes])]
+        return [self.outflows.sum(), float(np.vdot(surface.areas, scalar[surface.nodes]))]
 
     def supply(self, time: float, step: float, outflow: float, integral: float) -> None:
         surface = self.surface

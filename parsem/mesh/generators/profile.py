@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,8 @@ def from_table(z: Floats, radii: Floats, smooth: bool) -> list[Stretch]:
         if smooth:
             stretches.append(Stretch(knots[[0, -1]], PchipInterpolator(knots, values)))
         else:
-            stretches.append(Stretch(knots, partial(np.interp, xp=knots, fp=values)))
+            straight: Callable[..., Any] = partial(np.interp, xp=knots, fp=values)
+            stretches.append(Stretch(knots, straight))
     return stretches
 
 

@@ -180,7 +180,7 @@ def _surface_groups(numbers: _Numbers, partitioned: bool) -> dict[int, Integers]
 
 
 def _nodes_4(numbers: _Numbers) -> tuple[Integers, Floats]:
-    tags, points = [np.zeros(0, dtype=np.int64)], [np.zeros((0, 3))]
+    tags, points = [np.zeros(0, dtype=np.int64)], list[Floats]([np.zeros((0, 3))])
     for _ in range(numbers.sizes(4)[0]):
         dimension, _, parametric = numbers.integers(3)
         count, width = numbers.sizes(1)[0], 3 + dimension * parametric

@@ -137,7 +137,7 @@ def _leaves(parent: Element) -> Iterator[Element]:
 
 def read_xdmf(path: Path) -> list[Grid]:
     """A grid that only refers to a geometry gets that of the grid before it."""
-    points = np.zeros((0, 3))
+    points: Floats = np.zeros((0, 3))
     grids = []
     for domain in xml_of(path).iter("domain"):
         for grid in _leaves(domain):

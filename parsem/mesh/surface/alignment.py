@@ -59,7 +59,7 @@ def aligned(shell: Shell, project: Projection) -> Shell:
         if not len(vertices):
             break
         shell = _moved(shell, vertices, project, random)
-        near = np.isin(shell.edges, vertices).any(axis=1)
+        near = np.asarray(np.isin(shell.edges, vertices).any(axis=1))
         shell = flipped(
             shell, near, lambda corners, patches: _merits(corners, patches, project), 0.2
         )

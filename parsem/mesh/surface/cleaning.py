@@ -27,7 +27,8 @@ def _welded(points: Floats, triangles: Integers) -> Shell:
     whole = (np.diff(triangles) > 0).all(axis=1)
     if not whole.any():
         raise InputError("none of its triangles has an area.")
-    return Shell(points, triangles, np.zeros(len(triangles), dtype=np.int64)).subset(whole)
+    patches = np.zeros(len(triangles), dtype=np.int64)
+    return Shell(points, triangles, patches).subset(np.asarray(whole))
 
 
 def _check_edges(shell: Shell) -> None:

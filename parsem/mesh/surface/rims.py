@@ -95,7 +95,7 @@ def _trimmed(shell: Shell, rim: Rim) -> Shell:
     start, end = shell.edges[crossing].T
     fraction = (heights[start] / (heights[start] - heights[end])).clip(1e-4, 1 - 1e-4)[:, None]
     cut = shell.split(crossing, (1 - fraction) * shell.points[start] + fraction * shell.points[end])
-    kept = ~np.isin(cut.triangles, np.flatnonzero(beyond)).any(axis=1)
+    kept = np.asarray(~np.isin(cut.triangles, np.flatnonzero(beyond)).any(axis=1))
     if not kept.any() or len(find_rims(rest := cut.subset(kept))) != len(find_rims(shell)):
         raise _uneven(rim)
     return rest

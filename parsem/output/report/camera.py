@@ -51,7 +51,7 @@ def facing(points: Floats, normal: Floats, inlet: tuple[Floats, Floats] | None) 
     The inlet is given by its centre and its normal.
     """
     few = points[:: len(points) // POINTS_TO_JUDGE_BY + 1]
-    guides = np.eye(3)[np.argsort(abs(normal))[:1]]
+    guides: Floats = np.eye(3)[np.argsort(abs(normal))[:1]]
     if inlet and np.linalg.norm(np.cross(inlet[1], normal)) > 0.3:
         guides = inlet[1][None]
     first = np.cross(normal, guides[0])

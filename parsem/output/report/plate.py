@@ -131,4 +131,4 @@ class Plate:
         stride = math.ceil(LETTER_WIDTH * (max(map(len, texts)) + 1) / np.diff(places).mean())
         for x, text in list(zip(places, texts, strict=True))[::-stride]:
             axes.text(x, low - 36, text, ha="center", color=FAINT_INK)
-        axes.text(left, high + 15, title + ", logarithmic scale" * scale.logarithmic, size=10)
+        axes.text(left, high + 15, title + ", logarithmic scale" * bool(scale.logarithmic), size=10)
