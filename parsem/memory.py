@@ -1,5 +1,6 @@
 """How much memory this process may have, and how much it has."""
 
+import ctypes
 import os
 import re
 import resource
@@ -28,6 +29,9 @@ def _status(name: str) -> int:
 
 
 def memory_in_use() -> int:
+    """Without what is free but still held, in which a leak could hide."""
+    with suppress(AttributeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)
     return _status("VmRSS")
 
 

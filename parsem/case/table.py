@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ NO_NUMBER = re.compile(
 )
 REMARK = re.compile(r"(?<=[\d.\"])\s+(?:#|!|//).*")
 BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 # Above these, lines are not looked at for headings.
 MOST_HEADING_LINES = 100
 # Units as headings spell them, by their letters in lower case.
@@ -41,6 +43,7 @@ ENDING = re.compile(
 
 
 def usual_spelling(unit: str) -> str:
+    unit = unicodedata.normalize("NFKC", unit)
     speed = re.fullmatch(r"m[_/]s", unit, re.IGNORECASE)
     return "m/s" if speed else SPELLINGS.get(re.sub(r"[_/ ]", "", unit).lower(), unit)
 
@@ -64,6 +67,7 @@ def _headings(lines: list[str], dialect: Dialect, width: int) -> list[list[str]]
     found: list[list[str]] = []
     for line in reversed(lines[-MOST_HEADING_LINES:]):
         text = COMMENT.sub("", line, count=1) if COMMENT.match(line) else line
+        text = text.translate(WIDE_BRACKETS)
         if not re.search(r"\w", text):
             continue
         cells = dialect.cells(text)

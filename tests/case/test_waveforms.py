@@ -188,3 +188,8 @@ def test_public_waveforms_have_their_stated_means(name, keys, period, mean):
     signal = inflow((SHARED / "data/waveforms" / name).read_bytes(), **keys)
     assert signal.period == pytest.approx(period)
     assert signal(np.arange(4000) * period / 4000).mean() == pytest.approx(mean, rel=5e-4)
+
+
+@pytest.mark.parametrize("heading", ["時間（s）,流量（mL/s）", "time【s】,flow［ｍＬ／ｓ］"])
+def test_units_in_full_width_brackets(heading):
+    assert_allclose(inflow(f"{heading}\n{PLAIN}")(TIMES), 1e-6 * VALUES)
