@@ -22,6 +22,7 @@ from parsem.output.checkpoint_reader import load_checkpoint
 from parsem.output.checkpoints import list_checkpoints
 from parsem.output.lock import FolderLock
 from parsem.output.observer import Status
+from parsem.output.plan import is_unfinished, make_plan
 from parsem.parallel.collective import Comm, check_world, deal, from_root, shared_errors
 from parsem.parallel.joint_file import announce_slow_route
 from parsem.parallel.threads import one_thread
@@ -77,7 +78,7 @@ class Simulation:
 
     def _set_up(self, case: Case, restart: Path | bool, overwrite: bool) -> None:
         comm = self._comm
-        plan = from_root(comm, lambda: folder.plan(self.output, restart, overwrite))
+        plan = from_root(comm, lambda: make_plan(self.output, restart, overwrite))
         if (end := case.settings.end) and plan.time > end * (1 + 1e-9):
             raise InputError(
                 f"the checkpoint {plan.checkpoint} is at t = {plan.time:.6g} s, which is past "
@@ -98,7 +99,7 @@ class Simulation:
             flow.start()
 
         wants_report = case.settings.output.report
-        unfinished = from_root(comm, lambda: folder.is_unfinished(plan, wants_report))
+        unfinished = from_root(comm, lambda: is_unfinished(plan, wants_report))
         if flow.finished and not (unfinished and flow.schedule.same_case):
             self._release()
             return

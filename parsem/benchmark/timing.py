@@ -12,8 +12,8 @@ from parsem.errors import CaseWarning, InputError
 from parsem.flow.flow import Flow
 from parsem.memory import peak_memory
 from parsem.meter import stopwatch, traffic
-from parsem.output.folder import scratch_folder
 from parsem.parallel.collective import Comm, largest, total
+from parsem.parallel.scratch import scratch_folder
 from parsem.simulation import Simulation
 
 FLOOR_STEPS = 30

@@ -101,9 +101,9 @@ def _files() -> Iterator[Finding]:
     from mpi4py import MPI
 
     from parsem.hdf5 import StoredFormat
-    from parsem.output.folder import scratch_folder
     from parsem.parallel.collective import from_root
     from parsem.parallel.joint_file import JointFile, has_mpi_io
+    from parsem.parallel.scratch import scratch_folder
 
     world, library = MPI.COMM_WORLD, f"HDF5 {h5py.version.hdf5_version}"
     if has_mpi_io():

@@ -5,10 +5,10 @@ from parsem.output.checkpoints import Checkpoints
 from parsem.output.displacement import WallDisplacement
 from parsem.output.fields.observer import Fields
 from parsem.output.final_report import FinalReport
-from parsem.output.folder import Plan
 from parsem.output.history import History
 from parsem.output.losses import Losses
 from parsem.output.observer import Observer
+from parsem.output.plan import Plan
 from parsem.output.probes import Probes
 from parsem.output.resolution import Resolution
 from parsem.output.scalars import ScalarColumns

@@ -1,6 +1,6 @@
 """Nodes that ranks share, and the exchange between neighbours.
 
-It uses MPI's persistent requests. A PETSc star forest took about twice as long in a step.
+It uses MPI's persistent requests, which cost less than a PETSc star forest.
 """
 
 import math

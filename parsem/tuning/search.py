@@ -19,8 +19,8 @@ from parsem.case.loading import Case, load_case, read_tree
 from parsem.case.overrides import Tree, with_overrides
 from parsem.errors import InputError, SolutionError, nearest_match
 from parsem.flow.lumped import PHASES
-from parsem.output.folder import scratch_folder
 from parsem.parallel.collective import from_root
+from parsem.parallel.scratch import scratch_folder
 from parsem.simulation import Simulation
 from parsem.tuning.circuit import Circuit, Cycle, misses
 

@@ -14,8 +14,8 @@ from parsem.case.overrides import Tree, with_overrides
 from parsem.examples import CASE, HOME
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.writers import write_mesh
-from parsem.output.folder import scratch_folder
 from parsem.parallel.collective import Comm, from_root, largest
+from parsem.parallel.scratch import scratch_folder
 from parsem.simulation import Simulation
 
 # The smallest meshes here have no elements for more.
