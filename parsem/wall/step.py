@@ -28,8 +28,6 @@ from parsem.wall.newmark import Newmark
 STALE_STEP, STALE_VOLUME = 1.3, 1.3
 # A wall this many times as heavy as the fluid within hardly yields to a sudden start.
 HEAVY = 1e7
-# Any smooth motion of the inner nodes is a right one, so it need not be found as accurately.
-MESH_MARGIN = 10
 
 
 class ElasticStep(SplitStep):
@@ -118,7 +116,7 @@ class ElasticStep(SplitStep):
             # The mean of two velocities leaves out the wall's undamped flicker from step to step.
             speeds = sum(velocities[age][nodes] for age in (0, min(1, len(velocities) - 1))) / 2
             ahead = self.wall.displacement[nodes] + steps[0] * speeds
-            self.motion.follow(ahead, steps, max(MESH_MARGIN * tolerance, 1e-12))
+            self.motion.follow(ahead, steps, max(tolerance, 1e-12))
             self.momentum.follow_mesh()
             self.correction.follow_mesh()
             stopwatch.lap("mesh")
