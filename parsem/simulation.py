@@ -99,8 +99,9 @@ class Simulation:
             flow.start()
 
         wants_report = case.settings.output.report
-        unfinished = from_root(comm, lambda: is_unfinished(plan, wants_report))
-        if flow.finished and not (unfinished and flow.schedule.same_case):
+        if flow.finished and not (
+            flow.schedule.same_case and from_root(comm, lambda: is_unfinished(plan, wants_report))
+        ):
             self._release()
             return
         announce_slow_route(comm)

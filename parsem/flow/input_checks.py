@@ -68,11 +68,6 @@ def check_balance(boundaries: Boundaries, times: Floats, period: float | None) -
     """With no opening to take up the difference, the given inflows must sum to zero."""
     if not boundaries.only_flows:
         return
-    allowed = FLOW_RATE_MISMATCH
-    if boundaries.patches:
-        times, allowed = _some(times, 101), VELOCITY_MISMATCH
-    net, largest = boundaries.supply(times)
-    peak = largest.max()
     shares = [c.share for c in boundaries.conditions.values() if isinstance(c, GivenFlow)]
     if any(share is not None for share in shares):
         taken = sum(share or 0.0 for share in shares)
@@ -92,6 +87,11 @@ def check_balance(boundaries: Boundaries, times: Floats, period: float | None) -
                 stacklevel=1,
             )
         return
+    allowed = FLOW_RATE_MISMATCH
+    if boundaries.patches:
+        times, allowed = _some(times, 101), VELOCITY_MISMATCH
+    net, largest = boundaries.supply(times)
+    peak = largest.max()
     worst = abs(net).argmax()
     if abs(net[worst]) > allowed * peak:
         raise InputError(

@@ -49,13 +49,13 @@ class Summary(Observer):
         checkpoints: Checkpoints,
     ) -> None:
         """`origin` has the entries that say which run this is."""
-        self._path, self._flow, self._origin = results / NAME, flow, origin
+        self._results, self._flow, self._origin = results, flow, origin
         self._others, self._checkpoints = others, checkpoints
 
     def begin(self) -> None:
         self._created = self._first_step_ended = self._last_step_ended = time.perf_counter()
         self._steps_taken = 0
-        earlier = from_root(self._flow.space.comm, lambda: read_summary(self._path.parent))
+        earlier = from_root(self._flow.space.comm, lambda: read_summary(self._results))
         self._earlier_pace: float | None = earlier.get("seconds_per_step")
         self._write(Status.RUNNING, "")
 
@@ -108,4 +108,4 @@ class Summary(Observer):
             "versions": versions(),
             "case": flow.settings.model_dump(exclude_none=True),
         }
-        from_root(space.comm, lambda: write_summary(self._path.parent, summary))
+        from_root(space.comm, lambda: write_summary(self._results, summary))

@@ -1,6 +1,7 @@
 """Tetrahedra inside a curved skin."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,15 +46,22 @@ class Solid:
         penalties = np.where(self._is_pinched(middles), PINCH_PENALTY, 1)
         return penalties * costs(nodes, self.sizes[tetrahedra].mean(axis=1))
 
+    def _triangle_keys(self, sides: Integers) -> Integers:
+        """From the skin's edges (..., 3). No other triangle has both of the two lowest."""
+        return np.sort(sides)[..., :2] @ [len(self.skin.edges), 1]
+
+    @cached_property
+    def _patches_by_key(self) -> tuple[Integers, Integers]:
+        keys = self._triangle_keys(self.skin.edge_of_side.reshape(-1, 3))
+        order = np.argsort(keys)
+        return keys[order], self.skin.patches[order]
+
     def _is_pinched(self, middles: Integers) -> Flags:
         """From the middles of its edges, whether a tetrahedron has two faces on one patch."""
-        skin, count = self.skin, len(self.skin.edges)
-        # A triangle is known by its two lowest edges, since no other has both.
-        known = np.sort(skin.edge_of_side.reshape(-1, 3))[:, :2] @ [count, 1]
-        sides = np.sort(middles[:, EDGES_OF_FACES])[..., :2] - len(skin.points)
-        order, keys = np.argsort(known), sides @ [count, 1]
-        places = order[np.searchsorted(known[order], keys).clip(max=len(known) - 1)]
-        patches = np.where(known[places] == keys, skin.patches[places], -1 - np.arange(4))
+        known, known_patches = self._patches_by_key
+        keys = self._triangle_keys(middles[:, EDGES_OF_FACES] - len(self.skin.points))
+        places = np.searchsorted(known, keys).clip(max=len(known) - 1)
+        patches = np.where(known[places] == keys, known_patches[places], -1 - np.arange(4))
         return (np.diff(np.sort(patches)) == 0).any(axis=1)
 
     def quadratic(self) -> tuple[Floats, Integers, Integers]:

@@ -25,7 +25,7 @@ class Fields(Observer):
         resolution: Resolution,
         scalars: list[Scalar],
     ) -> None:
-        self._scalars, self._stepped = scalars, False
+        self._scalars = scalars
         self._results, self._flow, self._shear, self._resolution = results, flow, shear, resolution
 
     @cached_property
@@ -41,14 +41,14 @@ class Fields(Observer):
         return [SeriesWriter(Series(self._results, name), grid) for name, grid in grids.items()]
 
     def after_step(self) -> None:
-        self._stepped, interval = True, self._flow.settings.output.fields_every
+        interval = self._flow.settings.output.fields_every
         regular = interval is not None and self._flow.passed_multiple_of(interval)
         if regular or self._flow.finished:
             self._write(regular)
 
     def finish(self, status: Status, message: str) -> None:
         """A restart may find the run at its end, with nothing left but to complete the folder."""
-        if status is Status.DONE and not self._stepped:
+        if status is Status.DONE:
             last = Series(self._results, VOLUME).entry_path(self._flow.solution.step_count)
             if not from_root(self._flow.space.comm, last.exists):
                 self._write(regular=False)
