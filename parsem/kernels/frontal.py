@@ -1,14 +1,18 @@
 """The two sweeps of a direct solver whose factor is a sequence of dense fronts.
 
-`fronts` is (front, 5): where its unknowns begin in `places`, where its rows begin in `factor`, its
-counts of inner and outer unknowns, and its width. The inner come first. A front has a row for each
-unknown: the inverse of the inner block, and then the outer block times that. A row is padded with
-zeros to `width` vectors. The three rows of a node are taken together.
+`fronts` is (front, 4): where its unknowns begin in `places`, where its outer rows begin in
+`factor`, and its counts of inner and outer unknowns. The inner come first. A front has a row for
+each unknown, and the three rows of a node are taken together.
+
+The inner rows are half of the inner block's inverse: each runs to its own node, whose block is
+halved, and is padded with zeros to whole vectors. The outer rows are the outer block times the
+whole inverse. They are not padded, so the last vector of one runs into the next. Those lanes meet
+zeros or are never read, and `factor` has a spare vector at its end.
 """
 
 from parsem.arrays import Floats, Integers
 from parsem.kernels.compilation import kernel
-from parsem.kernels.lanes import lane_sum, splat, vectors
+from parsem.kernels.lanes import lane_sum, skip, splat, vectors
 from parsem.kernels.memory import prefetch
 from parsem.kernels.processor import LANES
 
@@ -23,17 +27,19 @@ def eliminate(
     """Pass the inner unknowns' loads on to the outer ones."""
     loads = vectors(work)
     for front in range(len(fronts)):
-        first, start, inner, outer, width = fronts[front]
+        first, start, inner, outer = fronts[front]
+        width = (inner + LANES - 1) // LANES
         for i in range(width * LANES):
             work[i] = values[places[first + i]] if i < inner else 0.0
-        for row in range(inner, inner + outer, 3):
-            rows, place = vectors(factor) + (start + row * width), places[first + row]
+        for row in range(0, outer, 3):
+            a, place = skip(vectors(factor), start + row * inner), places[first + inner + row]
+            b, c = skip(a, inner), skip(a, 2 * inner)
             x = y = z = splat(0.0, loads)
             for i in range(width):
-                prefetch(rows + (3 * i + AHEAD), 3)
-                x += rows[i] * loads[i]
-                y += rows[width + i] * loads[i]
-                z += rows[2 * width + i] * loads[i]
+                prefetch(a + (3 * i + AHEAD), 3)
+                x += a[i] * loads[i]
+                y += b[i] * loads[i]
+                z += c[i] * loads[i]
             values[place] -= lane_sum(x)
             values[place + 1] -= lane_sum(y)
             values[place + 2] -= lane_sum(z)
@@ -44,18 +50,42 @@ def substitute(
     fronts: Integers, places: Integers, factor: Floats, values: Floats, work: Floats
 ) -> None:
     """From the last front to the first, replace the inner unknowns' loads by their solution."""
-    sums = vectors(work)
+    half = len(work) // 2
+    sums, loads = vectors(work), vectors(work[half:])
     for front in range(len(fronts) - 1, -1, -1):
-        first, start, inner, outer, width = fronts[front]
-        for i in range(width):
-            sums[i] = splat(0.0, sums)
+        first, start, inner, outer = fronts[front]
+        width = (inner + LANES - 1) // LANES
+        for i in range(width * LANES):
+            work[i], work[half + i] = 0.0, values[places[first + i]] if i < inner else 0.0
         # Backwards too, so that the whole sweep is one run through memory.
-        for row in range(inner + outer - 3, -1, -3):
-            rows, place = vectors(factor) + (start + row * width), places[first + row]
-            sign = splat(1.0 if row < inner else -1.0, sums)
+        for row in range(outer - 3, -1, -3):
+            a, place = skip(vectors(factor), start + row * inner), places[first + inner + row]
+            b, c, sign = skip(a, inner), skip(a, 2 * inner), splat(-1.0, sums)
             x, y, z = sign * values[place], sign * values[place + 1], sign * values[place + 2]
             for i in range(width):
-                prefetch(rows + (3 * i - AHEAD), 3)
-                sums[i] += x * rows[i] + y * rows[width + i] + z * rows[2 * width + i]
+                prefetch(a + (3 * i - AHEAD), 3)
+                sums[i] += x * a[i] + y * b[i] + z * c[i]
+        a = skip(vectors(factor), start)
+        for row in range(inner - 3, -1, -3):
+            width, place = (row + 2) // LANES + 1, places[first + row]
+            a = a + -3 * width
+            b, c = a + width, a + 2 * width
+            x, y, z = (
+                splat(values[place], sums),
+                splat(values[place + 1], sums),
+                splat(values[place + 2], sums),
+            )
+            u = v = w = splat(0.0, sums)
+            for i in range(width):
+                prefetch(a + (3 * i - AHEAD), 3)
+                sums[i] += x * a[i] + y * b[i] + z * c[i]
+                u += a[i] * loads[i]
+                v += b[i] * loads[i]
+                w += c[i] * loads[i]
+            values[place], values[place + 1], values[place + 2] = (
+                lane_sum(u),
+                lane_sum(v),
+                lane_sum(w),
+            )
         for i in range(inner):
-            values[places[first + i]] = work[i]
+            values[places[first + i]] += work[i]

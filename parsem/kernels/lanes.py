@@ -100,6 +100,17 @@ def vectors(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def skip(_: Any, view: Any, count: Any) -> Any:
+    """The view that begins so many numbers later, which need not be whole vectors."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        numbers = builder.bitcast(args[0], SCALARS[view.bitwidth].as_pointer())
+        return builder.bitcast(builder.gep(numbers, [args[1]]), args[0].type)
+
+    return view(view, types.intp), emit
+
+
+@intrinsic
 def splat(_: Any, value: Any, like: Any) -> Any:
     """The vector with one number in every lane, in the precision of a view."""
 

@@ -1,7 +1,7 @@
 """Nested dissection of a surface's faces, with three unknowns a node (George, SIAM J. Numer.
 Anal. 10, 1973).
 
-A step solves with the same factor some ten times, so only the reading of it counts. Dense fronts
+A step solves with the same factor several times, so only the reading of it counts. Dense fronts
 in the working precision take a fraction of the time of CHOLMOD's or MUMPS's solve.
 """
 
@@ -30,6 +30,44 @@ def _unknowns(nodes: Integers) -> Integers:
     return (3 * nodes[:, None] + np.arange(3)).ravel()
 
 
+def _stored_half(size: int) -> Flags:
+    """Which entries of an inverse the kernels read, once its rows have room to be padded."""
+    widths = (np.arange(size) // 3 * 3 + 2) // LANES + 1
+    return np.arange(size + LANES) < LANES * widths[:, None]
+
+
+def _half(inverse: Floats) -> Floats:
+    nodes, padded = np.arange(len(inverse)) // 3, np.zeros((len(inverse), len(inverse) + LANES))
+    padded[:, : len(inverse)] = inverse * (1 + np.sign(nodes[:, None] - nodes)) / 2
+    return padded[_stored_half(len(inverse))]
+
+
+def _bisection(faces: Integers, centres: Floats) -> list[Integers]:
+    """The faces on each side of a plane that cuts few nodes and leaves parts of like size."""
+    count, offsets = len(faces), centres - centres.mean(axis=0)
+    if count == 2:
+        return np.split(np.arange(2), 2)
+    nodes = np.argsort(faces, axis=None, kind="stable")
+    starts = np.flatnonzero(np.diff(faces.ravel()[nodes], prepend=-1))
+    directions = np.hstack([np.linalg.eigh(offsets.T @ offsets)[1], np.eye(3)])
+    orders = np.argsort(offsets @ directions, axis=0, kind="stable").T
+    # A node is cut from the first of its faces to the last.
+    ranks = np.argsort(orders)[:, nodes // faces.shape[1]]
+    changes = [
+        np.bincount(first, minlength=count) - np.bincount(last, minlength=count)
+        for first, last in zip(
+            np.minimum.reduceat(ranks, starts, axis=1),
+            np.maximum.reduceat(ranks, starts, axis=1),
+            strict=True,
+        )
+    ]
+    before = np.arange(1, count)
+    # With the 1, pieces that do not touch are shared out evenly too.
+    costs = (1 + np.cumsum(changes, axis=1)[:, :-1]) / (before * (count - before))
+    direction, place = np.unravel_index(costs.argmin(), costs.shape)
+    return np.split(orders[direction], [before[place]])
+
+
 class Dissection:
     """Eliminates all nodes but the `kept`, which are left with their Schur complement."""
 
@@ -42,22 +80,23 @@ class Dissection:
         sizes = 3 * np.array([[len(f.inner), len(f.outer)] for f in self._fronts], int).reshape(
             -1, 2
         )
-        widths = -(-sizes[:, :1] // LANES)
-        lengths = np.stack([sizes.sum(axis=1), widths[:, 0] * sizes.sum(axis=1)], axis=1)
-        self._table = np.hstack([np.cumsum(lengths, axis=0) - lengths, sizes, widths])
+        halves = np.array([_stored_half(inner).sum() for inner in sizes[:, 0]], int)
+        counts, ends = sizes.sum(axis=1), np.cumsum(halves + sizes.prod(axis=1))
+        self._table = np.column_stack(
+            [np.cumsum(counts) - counts, ends - sizes.prod(axis=1), sizes]
+        )
         nodes = [part for front in self._fronts for part in (front.inner, front.outer)]
         self._places = _unknowns(np.concatenate([np.zeros(0, int), *nodes]))
-        self._factor = aligned_zeros(lengths[:, 1].sum(), LANES, precision=precision)
-        self._work = aligned_zeros(widths.max(initial=0) * LANES)
+        self._factor = aligned_zeros(ends.max(initial=0) + LANES, precision=precision)
+        self._work = aligned_zeros(2 * LANES * (sizes[:, 0].max(initial=0) // LANES + 1))
 
     def _dissect(self, faces: Integers) -> tuple[Integers, Integers]:
         """Returns the nodes that are left, and on how many of these faces each is."""
         if len(faces) == 1:
             halves = [(self._faces[faces[0]], np.ones(self._faces.shape[1], int))]
         else:
-            centres = self._centres[faces]
-            order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
-            halves = [self._dissect(half) for half in np.array_split(faces[order], 2)]
+            parts = _bisection(self._faces[faces], self._centres[faces])
+            halves = [self._dissect(faces[part]) for part in parts]
         nodes, where = np.unique(np.concatenate([half[0] for half in halves]), return_inverse=True)
         counts = np.bincount(where, np.concatenate([half[1] for half in halves])).astype(int)
         left = counts < self._needed[nodes]
@@ -74,7 +113,7 @@ class Dissection:
         Returns the Schur complement on `remaining`.
         """
         waiting = [np.zeros((0, 0))]
-        for front, (_, start, inner, outer, width) in zip(self._fronts, self._table, strict=True):
+        for front, (_, start, inner, outer) in zip(self._fronts, self._table, strict=True):
             pieces = (
                 [scale * matrices[front.face]]
                 if front.face >= 0
@@ -85,12 +124,10 @@ class Dissection:
                 matrix[np.ix_(part, part)] += piece
             own = np.arange(inner).reshape(-1, 3)
             matrix[own[:, :, None], own[:, None, :]] += blocks[front.inner]
-            rows = np.vstack(
-                [inverse := _inverse(matrix[:inner, :inner]), matrix[inner:, :inner] @ inverse]
-            )
-            stored = self._factor[start : start + len(rows) * width]
-            stored.reshape(len(rows), width * LANES)[:, :inner] = rows
-            waiting.append(matrix[inner:, inner:] - rows[inner:] @ matrix[:inner, inner:])
+            inverse = _inverse(matrix[:inner, :inner])
+            half, rows = _half(inverse), matrix[inner:, :inner] @ inverse
+            self._factor[start - len(half) : start + rows.size] = np.append(half, rows)
+            waiting.append(matrix[inner:, inner:] - rows @ matrix[:inner, inner:])
         return waiting[-1]
 
     def eliminate(self, values: Floats) -> None:

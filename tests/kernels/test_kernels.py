@@ -268,6 +268,34 @@ def test_nested_dissection_solves_a_strip_of_faces():
     close(whole @ found.ravel(), load.ravel())
 
 
+def tube_of_faces(order, around, along):
+    """Their nodes and their centres, in random order."""
+    ring, line = around * order, np.arange(order + 1)
+    i, j = np.divmod(np.random.default_rng(0).permutation(around * along), around)
+    rows, columns = order * i[:, None] + line, (order * j[:, None] + line) % ring
+    faces = (ring * rows[:, :, None] + columns[:, None]).reshape(len(i), -1)
+    angles = 2 * np.pi * j / around
+    return faces, np.stack([np.cos(angles), np.sin(angles), 1.0 * i], axis=1)
+
+
+@pytest.mark.parametrize(("order", "kind"), [(2, np.float64), (3, np.float32), (5, np.float64)])
+def test_nested_dissection_leaves_the_kept_nodes_their_own_system(order, kind):
+    data, (faces, centres) = Data(order), tube_of_faces(order, 3, 3)
+    count, places = faces.max() + 1, (3 * faces[..., None] + range(3)).reshape(len(faces), -1)
+    roots, load = data.array(*places.shape, places.shape[1]), data.array(count, 3)
+    kept = np.arange(count) < 3 * order
+    matrices, whole = roots @ roots.swapaxes(1, 2) / places.shape[1], np.diag(1.0 * ~kept.repeat(3))
+    for unknowns, matrix in zip(places, matrices, strict=True):
+        whole[np.ix_(unknowns, unknowns)] += matrix
+    dissection = Dissection(faces, centres, kept, kind)
+    complement = dissection.factor(1.0, matrices, np.tile(np.eye(3), (count, 1, 1)))
+    dissection.eliminate(found := load.copy())
+    left = dissection.remaining
+    found[left] = np.linalg.solve(complement, found[left].ravel()).reshape(-1, 3)
+    dissection.substitute(found)
+    assert_allclose(whole @ found.ravel(), load.ravel(), atol=1e3 * np.finfo(kind).eps)
+
+
 def test_aggregation_of_a_chain():
     """Row 6 has no link, and row 7 has one to another rank's column alone."""
     links = sparse.diags([[1.0] * 5, [2.0] * 5], [-1, 1]).tolil()
