@@ -9,34 +9,32 @@ from numba.extending import register_jitable
 
 from parsem.arrays import Floats, Integers
 from parsem.kernels.compilation import kernel
+from parsem.kernels.components import gather_to, scatter_from
 from parsem.kernels.contraction import Matrix, contract, contract_add
 from parsem.kernels.divergence import to_cartesian, to_fluxes
-from parsem.kernels.indexed import gather3, scatter_add3
 from parsem.kernels.lanes import vectors
+from parsem.kernels.memory import AHEAD, prefetch, prefetch_nodes
 from parsem.kernels.workspace import padded
 
 
 @register_jitable(forceinline=True)
-def _differentiate(derivative: Matrix, nodes: Integers, batch: int, field: Floats, u: Any) -> None:
-    """Gather into slots 0 to 2 of `u`. Slot 3 + 3c + d gets component c's derivative along d."""
-    n = derivative.rows
-    cube = n * n * n
-    slot = padded(cube)
-    for p in range(cube):
-        u[p], u[slot + p], u[2 * slot + p] = gather3(field, nodes, batch * cube + p)
-    for c in range(3):
-        first = u + (3 + 3 * c) * slot
-        contract(derivative, u + c * slot, first, n * n, 1)
-        contract(derivative, u + c * slot, first + slot, n, n)
-        contract(derivative, u + c * slot, first + 2 * slot, 1, n * n)
+def _buffers(n: int, work: Floats) -> tuple[Any, Any, Any, Any]:
+    """For the values and their slopes along t, and for one plane's slopes along s and along r.
+
+    As in `stiffness`, the components lie side by side.
+    """
+    values = vectors(work)
+    along_t = values + padded(3 * n * n * n)
+    along_s = along_t + padded(3 * n * n * n)
+    return values, along_t, along_s, along_s + padded(3 * n * n)
 
 
 @register_jitable(forceinline=True)
-def _twice_strain(c: Any, g: Any, slot: int) -> Any:
-    """J (∇u + ∇uᵀ) as xx, yy, zz, xy, xz, yz, from the nine derivatives that start at `g`."""
-    xx, xy, xz = to_cartesian(c, g[0], g[slot], g[2 * slot])
-    yx, yy, yz = to_cartesian(c, g[3 * slot], g[4 * slot], g[5 * slot])
-    zx, zy, zz = to_cartesian(c, g[6 * slot], g[7 * slot], g[8 * slot])
+def _twice_strain(c: Any, r: Any, s: Any, t: Any) -> Any:
+    """J (∇u + ∇uᵀ) as xx, yy, zz, xy, xz, yz, from the components' slopes along r, s and t."""
+    xx, xy, xz = to_cartesian(c, r[0], s[0], t[0])
+    yx, yy, yz = to_cartesian(c, r[1], s[1], t[1])
+    zx, zy, zz = to_cartesian(c, r[2], s[2], t[2])
     return xx + xx, yy + yy, zz + zz, xy + yx, xz + zx, yz + zy
 
 
@@ -51,16 +49,24 @@ def shear_rates_squared(
     work: Floats,
 ) -> None:
     """out (batch, point, lane) = γ̇² = S:S/2 with S = ∇u + ∇uᵀ."""
-    cube = derivative.rows**3
-    slot, u = padded(cube), vectors(work)
+    n = derivative.rows
+    plane, cube = n * n, n * n * n
+    values, along_t, along_s, along_r = _buffers(n, work)
     for batch in range(len(nodes)):
-        _differentiate(derivative, nodes, batch, velocity, u)
         for p in range(cube):
-            q = batch * cube + p
-            c, k = vectors(cofactors) + 9 * q, vectors(inverse_jacobian)[q]
-            xx, yy, zz, xy, xz, yz = _twice_strain(c, u + 3 * slot + p, slot)
-            square = 0.5 * (xx * xx + yy * yy + zz * zz) + xy * xy + xz * xz + yz * yz
-            vectors(out)[q] = k * k * square
+            gather_to(values + 3 * p, 1, velocity, nodes, batch * cube + p)
+        contract(derivative, values, along_t, 1, 3 * plane)
+        for k in range(n):
+            contract(derivative, values + 3 * k * plane, along_s, 1, 3 * n)
+            contract(derivative, values + 3 * k * plane, along_r, n, 3)
+            for p in range(plane):
+                point = batch * cube + k * plane + p
+                c, scale = vectors(cofactors) + 9 * point, vectors(inverse_jacobian)[point]
+                prefetch(c + 9 * AHEAD, 9)
+                t = along_t + 3 * (k * plane + p)
+                xx, yy, zz, xy, xz, yz = _twice_strain(c, along_r + 3 * p, along_s + 3 * p, t)
+                square = 0.5 * (xx * xx + yy * yy + zz * zz) + xy * xy + xz * xz + yz * yz
+                vectors(out)[point] = scale * scale * square
 
 
 @kernel
@@ -77,23 +83,33 @@ def add_stress(
 ) -> None:
     """out += scale ∫ μ ∇v : (∇u + ∇uᵀ). `viscosity` is μ times the quadrature weight over J."""
     n = derivative.rows
-    cube = n * n * n
-    slot, u = padded(cube), vectors(work)
+    plane, cube = n * n, n * n * n
+    values, along_t, along_s, along_r = _buffers(n, work)
     for batch in range(len(nodes)):
-        _differentiate(derivative, nodes, batch, field, u)
+        first = batch * cube
         for p in range(cube):
-            q = batch * cube + p
-            c, g, k = vectors(cofactors) + 9 * q, u + 3 * slot + p, vectors(viscosity)[q]
-            xx, yy, zz, xy, xz, yz = _twice_strain(c, g, slot)
-            xx, yy, zz, xy, xz, yz = k * xx, k * yy, k * zz, k * xy, k * xz, k * yz
-            g[0], g[slot], g[2 * slot] = to_fluxes(c, xx, xy, xz)
-            g[3 * slot], g[4 * slot], g[5 * slot] = to_fluxes(c, xy, yy, yz)
-            g[6 * slot], g[7 * slot], g[8 * slot] = to_fluxes(c, xz, yz, zz)
-        for component in range(3):
-            first, result = u + (3 + 3 * component) * slot, u + component * slot
-            contract(transposed, first, result, n * n, 1)
-            contract_add(transposed, first + slot, result, n, n)
-            contract_add(transposed, first + 2 * slot, result, 1, n * n)
+            gather_to(values + 3 * p, 1, field, nodes, first + p)
+        contract(derivative, values, along_t, 1, 3 * plane)
+        for k in range(n):
+            u = values + 3 * k * plane
+            contract(derivative, u, along_s, 1, 3 * n)
+            for j in range(n):
+                contract(derivative, u + 3 * j * n, along_r, 1, 3)
+                for i in range(n):
+                    p = k * plane + j * n + i
+                    c, mu = vectors(cofactors) + 9 * (first + p), vectors(viscosity) + (first + p)
+                    prefetch(c + 9 * AHEAD, 9)
+                    prefetch(mu + AHEAD, 1)
+                    prefetch_nodes(out, nodes, first + p)
+                    prefetch_nodes(field, nodes, first + p + cube)
+                    r, s, t, m = along_r + 3 * i, along_s + 3 * (j * n + i), along_t + 3 * p, mu[0]
+                    xx, yy, zz, xy, xz, yz = _twice_strain(c, r, s, t)
+                    xx, yy, zz, xy, xz, yz = m * xx, m * yy, m * zz, m * xy, m * xz, m * yz
+                    r[0], s[0], t[0] = to_fluxes(c, xx, xy, xz)
+                    r[1], s[1], t[1] = to_fluxes(c, xy, yy, yz)
+                    r[2], s[2], t[2] = to_fluxes(c, xz, yz, zz)
+                contract(transposed, along_r, u + 3 * j * n, 1, 3)
+            contract_add(transposed, along_s, u, 1, 3 * n)
+        contract_add(transposed, along_t, values, 1, 3 * plane)
         for p in range(cube):
-            x, y, z = u[p], u[slot + p], u[2 * slot + p]
-            scatter_add3(out, nodes, batch * cube + p, scale * x, scale * y, scale * z)
+            scatter_from(values + 3 * p, 1, scale, out, nodes, first + p)

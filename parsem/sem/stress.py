@@ -47,9 +47,9 @@ class Stress:
         self.viscosity = from_lanes(viscosity, space.element_count).reshape(self.viscosity.shape)
 
     def diagonal(self) -> Floats:
-        """One value a node, roughly, from this rank's elements."""
+        """One value a node, from this rank's elements: the mean of its three components."""
         space = self._space
-        return space.numbering.add_up(self._lanes * space.geometry.stiffness_diagonal)
+        return 4 / 3 * space.numbering.add_up(self._lanes * space.geometry.stiffness_diagonal)
 
     def add(self, scale: float, velocity: Floats, load: Floats) -> None:
         self._add(self._weighted, scale, velocity, load)
