@@ -29,13 +29,13 @@ class WallNodes:
         areas = self.exchange.assemble(self.partial_areas.copy())
         self.normals = surface.nodal_normals()[nodes]
         # Elements that meet at a node disagree a little, so each gets its share by area.
-        shares = (surface.areas / areas[self.of_faces]).ravel()
-        places = self.of_faces.ravel(), np.arange(shares.size)
-        self._average = sparse.csr_matrix((shares, places), (len(nodes), shares.size))
+        self._shares = (surface.areas / areas[self.of_faces]).ravel()
 
     @cached_property
     def _derivative(self) -> sparse.csr_matrix:
-        return (self._average @ self._normal_derivative()).tocsr()
+        places = self.of_faces.ravel(), np.arange(self._shares.size)
+        average = sparse.csr_matrix((self._shares, places), (len(self.keys), self._shares.size))
+        return (average @ self._normal_derivative()).tocsr()
 
     @cached_property
     def _pressure_force(self) -> sparse.csr_matrix:

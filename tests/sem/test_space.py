@@ -9,6 +9,7 @@ from parsem.mesh.generators.disc import Disc
 from parsem.mesh.generators.pipe import bend
 from parsem.parallel.collective import total
 from parsem.polynomials import resample
+from parsem.sem.moving_wall import MovingWallNodes
 from parsem.sem.surface import Surface
 
 pytestmark = pytest.mark.any_ranks
@@ -42,6 +43,19 @@ def test_volume_and_areas_of_a_quarter_torus_converge_spectrally():
         )
     assert errors[1] < errors[0] / 100
     assert errors[2] < 1e-11
+
+
+def test_shear_rate_of_a_linear_flow_on_a_curved_wall_that_moves():
+    space = space_on(elbow(7), 7)
+    surface, slopes = Surface(space, "wall"), np.random.default_rng(0).standard_normal((3, 3))
+    wall = MovingWallNodes(surface)
+    for stretch in (1, 1, 1), (1.2, 0.9, 1):
+        space.move_to(space.reference_points * stretch)
+        surface.follow_mesh()
+        found, n = wall.shear_rate(space.points @ slopes)[wall.of_faces], surface.nodal_normals()
+        n = n[surface.nodes]
+        rates = -n @ (slopes + slopes.T)
+        assert_allclose(found, rates - (rates * n).sum(axis=-1, keepdims=True) * n, atol=1e-4)
 
 
 def test_stiffness_gives_the_dirichlet_energy():

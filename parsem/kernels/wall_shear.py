@@ -1,0 +1,92 @@
+"""The shear rate on a wall that moves.
+
+`lines` is (face, a, b, depth): the nodes from each point of a face into its element. The points of
+all faces are counted in that order. `derivative` is the 1-D matrix.
+"""
+
+from numba.extending import register_jitable
+
+from parsem.arrays import Floats, Integers
+from parsem.kernels.compilation import kernel
+from parsem.kernels.contraction import Matrix
+
+Vector = tuple[float, float, float]
+
+
+@register_jitable(forceinline=True)
+def _dot(u: Vector, v: Vector) -> float:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+
+
+@register_jitable(forceinline=True)
+def _cross(u: Vector, v: Vector) -> Vector:
+    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+
+
+@register_jitable(forceinline=True)
+def _plus(u: Vector, factor: float, v: Vector) -> Vector:
+    return u[0] + factor * v[0], u[1] + factor * v[1], u[2] + factor * v[2]
+
+
+@register_jitable(forceinline=True)
+def _row(field: Floats, row: int) -> Vector:
+    return field[row, 0], field[row, 1], field[row, 2]
+
+
+@register_jitable(forceinline=True)
+def _slopes(
+    n: int, derivative: Floats, lines: Integers, field: Floats, face: int, a: int, b: int
+) -> tuple[Vector, Vector, Vector]:
+    """Along a, along b and inwards."""
+    by_a = by_b = inwards = (0.0, 0.0, 0.0)
+    for i in range(n):
+        by_a = _plus(by_a, derivative[a, i], _row(field, lines[face, i, b, 0]))
+        by_b = _plus(by_b, derivative[b, i], _row(field, lines[face, a, i, 0]))
+        inwards = _plus(inwards, derivative[0, i], _row(field, lines[face, a, b, i]))
+    return by_a, by_b, inwards
+
+
+@kernel
+def find_duals(
+    like: Matrix, derivative: Floats, lines: Integers, points: Floats, out: Floats
+) -> None:
+    """out (point and direction, 3) = the gradients of a, b and the depth. `like` gives the size."""
+    n = like.rows
+    for face in range(len(lines)):
+        for a in range(n):
+            for b in range(n):
+                u, v, w = _slopes(n, derivative, lines, points, face, a, b)
+                duals = _cross(v, w), _cross(w, u), _cross(u, v)
+                first, scale = 3 * ((face * n + a) * n + b), 1 / _dot(u, duals[0])
+                for d in range(3):
+                    for c in range(3):
+                        out[first + d, c] = scale * duals[d][c]
+
+
+@kernel
+def add_shear_rates(
+    like: Matrix,
+    derivative: Floats,
+    lines: Integers,
+    duals: Floats,
+    normals: Floats,
+    places: Integers,
+    shares: Floats,
+    velocity: Floats,
+    out: Floats,
+) -> None:
+    """out[places] += shares times the tangential part of −(∇u + ∇uᵀ) n, point by point."""
+    n = like.rows
+    for face in range(len(lines)):
+        for a in range(n):
+            for b in range(n):
+                point = (face * n + a) * n + b
+                slopes = _slopes(n, derivative, lines, velocity, face, a, b)
+                normal, rate = _row(normals, point), (0.0, 0.0, 0.0)
+                for d in range(3):
+                    dual = _row(duals, 3 * point + d)
+                    rate = _plus(rate, _dot(dual, normal), slopes[d])
+                    rate = _plus(rate, _dot(slopes[d], normal), dual)
+                rate = _plus(rate, -_dot(rate, normal), normal)
+                for c in range(3):
+                    out[places[point], c] -= shares[point] * rate[c]
