@@ -94,7 +94,9 @@ class Momentum:
             load += self._drag
         if self._body_force:
             self._body_force.add(time, load, self.tractions)
+        stopwatch.lap("momentum")
         self.convection.add_force(guess, load)
+        stopwatch.lap("convection")
 
     def add_stresses(self) -> None:
         """Complete the right side, but for the pressure."""

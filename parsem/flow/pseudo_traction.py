@@ -13,6 +13,7 @@ from scipy import sparse
 
 from parsem.arrays import Floats
 from parsem.flow.developed import DevelopedFlow
+from parsem.kernels.flat import add_rows
 from parsem.sem.section import surface_gradient
 from parsem.sem.surface import Surface
 
@@ -33,14 +34,14 @@ class PseudoTraction:
         self._matrix = (half + half.T).tocsr()
 
     def _apply(self, velocity: Floats) -> Floats:
-        return (self._matrix @ velocity[self._nodes].ravel()).reshape(-1, 3)
+        return (self._matrix @ velocity.take(self._nodes, axis=0).ravel()).reshape(-1, 3)
 
     def add_force(self, guess: Floats, load: Floats) -> None:
-        load[self._nodes] += self._apply(guess)
+        add_rows(self._nodes, self._apply(guess), load)
         if self._developed:
             section = self._developed.section
             mine = section.nodes < self._owned  # the shear is whole, so one rank adds it
             load[section.nodes[mine]] += self._developed.excess_shear()[section.places[mine]]
 
     def add_product(self, change: Floats, load: Floats) -> None:
-        load[self._nodes] -= self._apply(change)
+        add_rows(self._nodes, -self._apply(change), load)

@@ -30,7 +30,7 @@ class HarmonicExtension:
         diagonal = np.resize(self._weights, space.numbering.size).repeat(3)
         preconditioner = Preconditioner(self._precondition, space.precision, diagonal)
         self.krylov = KrylovSolver("mesh", space.comm, *arrays, self._multiply, preconditioner)
-        self._sequence = Sequence(space.comm, self.krylov, space.precision)
+        self._sequence = Sequence(space.comm, self.krylov, space.precision, phase="mesh")
 
     def _multiply(self, field: Floats, load: Floats) -> None:
         field, load = field.reshape(-1, 3), load.reshape(-1, 3)

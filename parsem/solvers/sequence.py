@@ -11,10 +11,16 @@ class Sequence:
     """Starts each solve from the projection onto the earlier solutions. Collective."""
 
     def __init__(
-        self, comm: Comm, krylov: KrylovSolver, precision: Precision, drifts: bool = False
+        self,
+        comm: Comm,
+        krylov: KrylovSolver,
+        precision: Precision,
+        drifts: bool = False,
+        phase: str = "pressure",
     ) -> None:
-        """If the matrix `drifts`, what the guess leaves is computed anew."""
-        self._krylov, self._drifts = krylov, drifts
+        """If the matrix `drifts`, what the guess leaves is computed anew. The time that it takes
+        counts towards the `phase`."""
+        self._krylov, self._drifts, self._phase = krylov, drifts, phase
         self.projection = Projection(comm, krylov.solution.size, precision)
         self._whole = krylov.solution.copy()
 
@@ -28,13 +34,13 @@ class Sequence:
                 right_side -= krylov.solution
         else:
             self.projection.guess(right_side, out=self._whole)
-        stopwatch.lap("pressure guess")
+        stopwatch.lap(f"{self._phase} guess")
         before = krylov.iterations
         krylov.solve(tolerance, tolerance * size)
-        stopwatch.lap("pressure solve")
+        stopwatch.lap(f"{self._phase} solve")
         if krylov.iterations > before:
             norm = krylov.multiply_solution()
             self.projection.absorb(krylov.solution, right_side, norm)
             self._whole += krylov.solution
-        stopwatch.lap("pressure guess")
+        stopwatch.lap(f"{self._phase} guess")
         return self._whole
