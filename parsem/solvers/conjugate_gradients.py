@@ -47,6 +47,10 @@ class ConjugateGradients:
         self._vectors = [aligned_zeros(size, precision=self._precision) for _ in range(3)]
         self.unit = 1.0
         """The norm of the latest right side."""
+        self.on_step: Callable[[float], None] | None = None
+        """Is told how much of the direction that was just multiplied goes into the solution."""
+        self.recomputed = False
+        """Whether the latest solve went beyond what the working precision can be trusted for."""
 
     def _apply(self, function: LinearMap, given: Floats, out: Floats) -> float:
         """Returns the product of the two arrays."""
@@ -65,6 +69,7 @@ class ConjugateGradients:
         # The search is scaled to 1, since single precision has no room for some units.
         self.unit = unit = math.sqrt(total(self._comm, right_side @ right_side)) or 1.0
         flat.scale(1 / unit, right_side, residual)
+        self.recomputed = False
         if ksp.guess_nonzero:
             square = self._recompute(right_side, solution)
         else:
@@ -83,6 +88,8 @@ class ConjugateGradients:
                 ksp.setConvergedReason(PETSc.KSP.ConvergedReason.DIVERGED_INDEFINITE_MAT)
                 return
             flat.add_scaled(unit * square / curvature, direction, solution)
+            if self.on_step:
+                self.on_step(unit * square / curvature)
             flat.add_scaled(self._precision(-square / curvature), spare, residual)
             before, cheap_before, cheap = square, cheap, self._cheap_square(residual)
             square *= cheap / (cheap_before or math.nan)
@@ -93,6 +100,7 @@ class ConjugateGradients:
             count += 1
 
     def _recompute(self, right_side: Floats, solution: Floats) -> float:
+        self.recomputed = True
         (residual, _, spare), image = self._vectors, np.empty(self._shape)
         self._multiply(solution.reshape(self._shape), image)
         flat.scale(1 / self.unit, right_side - image.reshape(-1), residual)

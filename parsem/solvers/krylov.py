@@ -1,6 +1,7 @@
 """A PETSc KSP whose matrix and preconditioner are Python functions on NumPy arrays."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,22 @@ class KrylovSolver:
             atol=max(absolute, 1e-150) if self._sets_absolute else None,
         )
         self._iterate(allowed=0)
+
+    def solve_in_view(
+        self, relative: float, absolute: float, on_step: Callable[[float], None]
+    ) -> bool:
+        """As `solve`, and call `on_step` with the weight of each vector that was multiplied.
+
+        Tells whether those calls add up to the solution, to within the bounds.
+        """
+        if self._own:
+            self._own.on_step = on_step
+        try:
+            self.solve(relative, absolute)
+        finally:
+            if self._own:
+                self._own.on_step = None
+        return self._own is not None and not self._own.recomputed
 
     def iterate(self, count: int) -> None:
         """From a zero guess, this many times, unless only rounding is left sooner. Collective."""

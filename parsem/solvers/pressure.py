@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from parsem.arrays import Floats
+from parsem.kernels import flat
 from parsem.kernels.nodal import add_scaled_nodes, scale_nodes
 from parsem.parallel.collective import total
 from parsem.sem.constraints import Constraints
@@ -130,6 +131,33 @@ class PressureSolver:
         self._take(right_side)
         self.krylov.solve(tolerance, tolerance * speed_norm)
         return self._solution.copy()
+
+    def solve_and_push(
+        self,
+        right_side: Floats,
+        tolerance: float,
+        speed_norm: float,
+        velocity: Floats,
+        spare: Floats,
+    ) -> Floats:
+        """As `solve_once`, and add M⁻¹ Dᵀ φ to the velocity. The next solve overwrites the result.
+
+        The iterations find that on their way, which saves a solve of the wall.
+        """
+        self._take(right_side)
+        spare.fill(0)
+        found = self._velocity[self._space.precision().itemsize].reshape(-1)
+
+        def add_step(weight: float) -> None:
+            flat.add_scaled(weight, found, spare.reshape(-1))
+
+        if self.krylov.solve_in_view(tolerance, tolerance * speed_norm, add_step):
+            velocity += spare
+        else:
+            spare.fill(0)
+            self._space.add_divergence_transpose(self._solution, spare)
+            self.add_acceleration(spare, velocity)
+        return self._solution
 
     def solve_next(self, right_side: Floats, tolerance: float, speed_norm: float) -> Floats:
         """For the next right side of a smooth sequence. The next call overwrites the result."""

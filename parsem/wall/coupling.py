@@ -48,6 +48,7 @@ class CoupledCorrection(Correction):
         self.solver.follow_mesh()
         if self._outflow_matrix is not self._boundaries.outflow_matrix:
             self._take_openings()
+            self._measure_outflows()
 
     def refresh(self, yielding: Floats) -> None:
         """Find the preconditioner and the responses for A as it is now."""
@@ -63,6 +64,15 @@ class CoupledCorrection(Correction):
                 self._excess(push), max(0.1 * self._tolerance, 1e-13)
             )
             self._push(response, unit[:0], load, push)
+        self._measure_outflows()
+        weighted = [self._space.partial_mass[:, None] * push for push in self._pushes]
+        products = [[np.vdot(first, second) for first in weighted] for second in self._pushes]
+        self._gram = total(self._space.comm, np.reshape(products, (len(rows), len(rows))))
+
+    def _measure_outflows(self) -> None:
+        count = len(self._rows)
+        partial = [self._boundaries.partial_outflows(push)[self._rows] for push in self._pushes]
+        self._conductance = total(self._space.comm, np.reshape(partial, (count, count))).T
 
     def _push(self, impulse: Floats, openings: Floats, load: Floats, velocity: Floats) -> None:
         load.fill(0)
@@ -77,11 +87,11 @@ class CoupledCorrection(Correction):
         """ψ and Q, if this rank's part `to_come` is yet to flow out through the openings."""
         if not equations:
             return np.zeros(0), np.zeros(0)
-        boundaries, rows = self._boundaries, self._rows
-        partial = np.array([boundaries.partial_outflows(u) for u in (velocity, *self._pushes)])
-        partial[0, rows] += to_come
-        sums = total(self._space.comm, partial)
-        return boundaries.satisfy(equations, sums[0], sums[1:, rows].T)
+        partial = self._boundaries.partial_outflows(velocity)
+        partial[self._rows] += to_come
+        return self._boundaries.satisfy(
+            equations, total(self._space.comm, partial), self._conductance
+        )
 
     def apply(
         self,
@@ -103,28 +113,24 @@ class CoupledCorrection(Correction):
         stopwatch.lap("pressure guess")
         for self.passes in range(1, MOST_PASSES):
             before = krylov.iterations
-            remainder = solver.solve_once(self._excess(velocity), tolerance, speed_norm)
+            excess = self._excess(velocity)
+            remainder = solver.solve_and_push(excess, tolerance, speed_norm, velocity, scratch)
             if krylov.iterations > before:
                 if in_sequence and self.passes == 1:
                     norm = krylov.multiply_solution()
                     projection.absorb(remainder, krylov.right_side, norm)
                 impulse += remainder
-                self._push(remainder, impulses[:0], scratch, velocity)
             stopwatch.lap("pressure solve")
             left = in_increments(equations, impulses)
             more, inflows = self._satisfied(left, velocity, np.zeros(len(left)))
-            scratch.fill(0)
-            flat.add_combination(
-                more, self._pushes.reshape(len(more), scratch.size), scratch.reshape(-1)
-            )
             added = more @ self._responses
             impulse += added
             impulses = impulses + more
             # The stored velocities are within a fraction of true, so they serve for this little.
-            if self._space.norm(scratch) <= 3 * tolerance * (
-                speed_norm or self._space.norm(velocity)
-            ):
-                velocity += scratch
+            little = 3 * tolerance * (speed_norm or self._space.norm(velocity))
+            if more @ self._gram @ more <= little**2:
+                pushes = self._pushes.reshape(len(more), velocity.size)
+                flat.add_combination(more, pushes, velocity.reshape(-1))
                 impulse -= impulses[-1:].sum() * self._unit
                 return impulse, impulses, inflows
             self._push(added, more, scratch, velocity)
