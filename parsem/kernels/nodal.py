@@ -31,6 +31,19 @@ def add_scaled_nodes(factor: float, weights: Floats, field: Floats, out: Floats)
             out[node, c] += weight * field[node, c]
 
 
+@kernel
+def add_block_products(
+    nodes: Integers, factor: float, blocks: Floats, rows: Floats, out: Floats
+) -> None:
+    """out[nodes] += factor blocks rows, with a 3 by 3 block and a row for each of the nodes."""
+    for index, node in enumerate(nodes):
+        x, y, z = factor * rows[index, 0], factor * rows[index, 1], factor * rows[index, 2]
+        for c in range(3):
+            out[node, c] += (
+                blocks[index, c, 0] * x + blocks[index, c, 1] * y + blocks[index, c, 2] * z
+            )
+
+
 @summing_kernel
 def weighted_square(weights: Floats, field: Floats) -> float:
     """Σ weights |field|²."""

@@ -67,7 +67,7 @@ def vibrate(steps: int, damping: float = 0.0, order: int = 7) -> tuple[float, fl
     for count in range(steps):
         wall.begin(step, velocity)
         if not count:
-            block.factor(0.0, wall.on_stiffness, wall.local_blocks())
+            block.factor(0.0, wall.on_stiffness, wall.local_blocks)
         load.fill(0)
         wall.add_force(velocity, load)
         space.exchange.add_to_owners(load)

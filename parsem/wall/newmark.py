@@ -4,19 +4,22 @@
 
 With γ = ½ and β = ¼ it is the average acceleration, which keeps the energy and is of second order.
 Numerical damping α makes γ = ½ + α and β = (1 + α)² / 4.
+
+It would keep for ever the waves that a sudden start sets off, even those that are far too fast for
+the step, and they then flicker from step to step. So a start is taken by backward Euler, which
+removes them and leaves the order as it is (Rannacher, Numer. Math. 43, 1984).
 """
+
+import math
 
 import numpy as np
 
 from parsem.arrays import Floats
 from parsem.kernels.flat import add_rows, put_rows
+from parsem.kernels.nodal import add_block_products
 from parsem.sem.space import Space
 from parsem.state import Saver, Source
 from parsem.wall.membrane import Membrane
-
-
-def _times(blocks: Floats, vectors: Floats) -> Floats:
-    return np.einsum("nab,nb->na", blocks, vectors)
 
 
 class Newmark:
@@ -29,47 +32,45 @@ class Newmark:
         """Zero off the wall."""
         self._trial = space.zero_velocity()
         self._acceleration: Floats | None = None
-        self._has_support = bool(membrane.damping.any() or membrane.tethering.any())
+        self._tethered = bool(membrane.tethering.any())
+        self.on_mass = self.on_stiffness = math.nan
 
     def start(self, acceleration: Floats | None = None) -> None:
         """After a jump in the velocity. The acceleration (node, 3) need not be known."""
         self._acceleration = acceleration
 
-    def begin(self, step: float, velocity: Floats) -> None:
+    def begin(self, step: float, velocity: Floats, starting: bool = False) -> None:
         """From the velocity at the step's start."""
         acceleration, speeds = self._acceleration, velocity.take(self._nodes, axis=0)
         gamma, beta = 0.5 + self._damping, (1 + self._damping) ** 2 / 4
-        if acceleration is None:  # these need none, and give one that fits
-            gamma, beta, acceleration = 1.0, 0.5, np.zeros_like(speeds)
-        self.on_mass, self.on_stiffness = 1 / (gamma * step), beta / gamma * step
+        if starting or acceleration is None:  # backward Euler needs none, and gives one that fits
+            gamma, beta, acceleration = 1.0, 1.0, np.zeros_like(speeds)
+        self._weigh(1 / (gamma * step), beta / gamma * step)
         self._coasting = speeds + (1 - gamma) * step * acceleration
         self._base = self.displacement.take(self._nodes, axis=0) + step * speeds
         self._base += (0.5 - beta) * step**2 * acceleration - self.on_stiffness * self._coasting
-        self._inertia = self.on_mass * self._masses
 
-    def local_blocks(self) -> Floats:
-        """(node, 3, 3) the part of the operator that does not couple nodes."""
-        return self._inertia[..., None] * np.eye(3) + self._support()
-
-    def _support(self) -> Floats:
-        return self._membrane.damping + self.on_stiffness * self._membrane.tethering
+    def _weigh(self, on_mass: float, on_stiffness: float) -> None:
+        if (on_mass, on_stiffness) != (self.on_mass, self.on_stiffness):
+            membrane, self.on_mass, self.on_stiffness = self._membrane, on_mass, on_stiffness
+            self._inertia = on_mass * self._masses
+            self.local_blocks = membrane.damping + on_stiffness * membrane.tethering
+            """(node, 3, 3) the part of the operator that does not couple nodes."""
+            self.local_blocks[:, range(3), range(3)] += self._inertia
 
     def add_force(self, guess: Floats, load: Floats) -> None:
-        membrane, speeds = self._membrane, guess.take(self._nodes, axis=0)
-        put_rows(self._nodes, 1.0, moved := self._base + self.on_stiffness * speeds, self._trial)
-        membrane.stiffness.add(-1.0, self._trial, load)
-        force = self._inertia * (self._coasting - speeds)
-        if self._has_support:
-            force -= _times(membrane.damping, speeds) + _times(membrane.tethering, moved)
-        add_rows(self._nodes, force, load)
+        nodes, speeds = self._nodes, guess.take(self._nodes, axis=0)
+        put_rows(nodes, 1.0, self._base + self.on_stiffness * speeds, self._trial)
+        self._membrane.stiffness.add(-1.0, self._trial, load)
+        add_rows(nodes, self._inertia * self._coasting, load)
+        add_block_products(nodes, -1.0, self.local_blocks, speeds, load)
+        if self._tethered:
+            add_block_products(nodes, -1.0, self._membrane.tethering, self._base, load)
 
     def add_product(self, change: Floats, load: Floats) -> None:
         self._membrane.stiffness.add(self.on_stiffness, change, load)
         speeds = change.take(self._nodes, axis=0)
-        force = self._inertia * speeds
-        if self._has_support:
-            force += _times(self._support(), speeds)
-        add_rows(self._nodes, force, load)
+        add_block_products(self._nodes, 1.0, self.local_blocks, speeds, load)
 
     def add_diagonal(self, diagonal: Floats) -> None:
         """The wall's nodes have a preconditioner of their own."""

@@ -28,12 +28,15 @@ from parsem.wall.newmark import Newmark
 STALE_STEP, STALE_VOLUME = 1.3, 1.3
 # A wall this many times as heavy as the fluid within hardly yields to a sudden start.
 HEAVY = 1e7
+# Third-order extrapolation keeps convection stable at the usual CFL numbers. But after a shock it
+# amplifies the wall's flicker until a moving mesh blows up, so beyond this the second is taken.
+MOST_FLICKER = 0.02
 
 
 class ElasticStep(SplitStep):
     correction: CoupledCorrection
     rehearsals = 0
-    _was_elastic = False
+    _was_elastic, _first_step = False, -1
     minds_changes_of_step = True  # each has the wall factored again
 
     def _make_correction(self) -> Correction:
@@ -55,10 +58,13 @@ class ElasticStep(SplitStep):
         if self.motion:
             self.lasting.append(self.motion)
             self.solvers.append(self.motion.extension.krylov)
-        self._factored, self._refreshed = (math.nan, math.nan), math.nan
+        self._factored, self._refreshed = (math.nan,) * 3, math.nan
         self._refreshed_mass = self._space.mass
         self._original_areas = [surface.vector_areas for surface in self._boundaries.elastic]
         self._breathing = self._stiffness_across()
+        areas = self._space.exchange.assemble(self._boundaries.elastic_areas())
+        self._across = (areas / self._space.mass[:, None])[self._membrane.nodes]
+        """The normal over the depth of each wall node's own fluid."""
 
     @property
     def displacement(self) -> Floats:
@@ -101,16 +107,25 @@ class ElasticStep(SplitStep):
         self._refresh(0.0, local)
         super().make_admissible(tolerance)
         self.wall.start()
+        self._first_step = self._solution.step_count
         if self.motion:
             self.motion.displacements.keep_newest()
 
     def advance(self, steps: list[float], time: float, tolerance: float) -> None:
-        # Third-order extrapolation feeds the wall's flicker to the convection on a moving mesh.
-        super().advance(steps[:2] if self.motion else steps, time, tolerance)
+        if self.motion and len(steps) > 2 and self._flicker(steps[0]) > MOST_FLICKER:
+            steps = steps[:2]
+        super().advance(steps, time, tolerance)
+
+    def _flicker(self, step: float) -> float:
+        """The CFL number of what the third order adds to the wall's extrapolated speed across."""
+        nodes, velocities = self._membrane.nodes, self._solution.velocities
+        new, middle, old = (velocities[age].take(nodes, axis=0) for age in range(3))
+        rates = np.einsum("nc,nc->n", new - 2 * middle + old, self._across)
+        return step * float(largest(self._space.comm, abs(rates).max(initial=0)))
 
     def _prepare(self, steps: list[float], tolerance: float) -> None:
         velocities = self._solution.velocities
-        self.wall.begin(steps[0], velocities[0])
+        self.wall.begin(steps[0], velocities[0], self._solution.step_count == self._first_step)
         if self.motion:
             nodes = self._membrane.nodes
             # The mean of two velocities leaves out the wall's undamped flicker from step to step.
@@ -125,16 +140,17 @@ class ElasticStep(SplitStep):
         wall, momentum, space = self.wall, self.momentum, self._space
         if not len(self._solution.pressures):
             self._guess_first_pressure(step)
-        if not np.allclose((momentum.inertia, wall.on_mass), self._factored, rtol=1e-9, atol=0):
-            self._factored = momentum.inertia, wall.on_mass
-            self._block.factor(momentum.inertia, wall.on_stiffness, wall.local_blocks())
+        weights = momentum.inertia, wall.on_mass, wall.on_stiffness
+        if not all(map(math.isclose, weights, self._factored)):
+            self._factored = weights
+            self._block.factor(momentum.inertia, wall.on_stiffness, wall.local_blocks)
         stale = not 1 / STALE_STEP < momentum.inertia / self._refreshed < STALE_STEP
         if self.motion:
             ratios = space.mass / self._refreshed_mass
             stale |= bool(largest(space.comm, max(ratios.max(), 1 / ratios.min())) > STALE_VOLUME)
         if stale or self.correction.passes > 2:
             self._refreshed = momentum.inertia
-            self._refresh(wall.on_stiffness, wall.local_blocks())
+            self._refresh(wall.on_stiffness, wall.local_blocks)
         self._block.solves = 0
 
         wall.add_force(step.velocity, momentum.load)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from petsc4py import PETSc
 from support import (
     BEND,
     WORLD,
@@ -171,6 +172,49 @@ def test_a_sudden_load_on_a_moving_mesh_is_stable(rim):
         for moves in (True, False)
     )
     assert_allclose(moving["volume"], fixed["volume"], rtol=3e-3)
+
+
+def short_carotid(changes):
+    short = {"mesh.generate.length": 0.028, "mesh.generate.element_length": 0.007, "output": {}}
+    short |= {"mesh.generate.core": 1, "boundary.outlet": {"type": "pressure", "pressure": 10900}}
+    return history_of(with_overrides(example("carotid"), short), changes)
+
+
+def test_a_sudden_start_leaves_no_flicker():
+    changes = {"time": {"end": 0.3, "step": 0.005}, "boundary.inlet.inflow": 2e-7}
+    changes |= {"boundary.outlet.pressure": 11000, "boundary.wall.moving_mesh": False}
+    widening = short_carotid(changes)["wall.displacement"][-10:]
+    flicker = abs(np.diff(widening, 6)).max() / 2**6
+    assert flicker < 1e-3 * widening.mean()
+
+
+def test_a_moving_mesh_bears_the_default_cfl_number():
+    speed = {"formula": "0.92*(1 - (x^2 + y^2)/9e-6)"}
+    changes = {"boundary.inlet.inflow": 1.3e-5, "initial.velocity": [0, 0, speed]}
+    history = short_carotid(changes | {"time": {"end": 0.0932, "step": 4.66e-4}})
+    assert_allclose(history["cfl"], 0.5, rtol=0.01)
+
+
+def test_a_moving_mesh_bears_a_shock():
+    """Of 30 mmHg within one step."""
+    shock = {"formula": "10900 + 2000*(1 + tanh((t - 0.0042)*1e6))"}
+    history = short_carotid(
+        {"boundary.outlet.pressure": shock, "time": {"end": 0.02, "step": 4e-4}}
+    )
+    exact = 4000 * 0.003**2 * (1 - 0.5**2) / (7e5 * 3e-4)
+    assert exact < history["wall.displacement"].max() < 2.1 * exact
+
+
+def test_one_of_petscs_own_methods_gives_the_same_flow():
+    own, options = history_of(SOFT_BEND), PETSc.Options("pressure_")
+    options["ksp_type"] = "cg"
+    try:
+        theirs = history_of(SOFT_BEND)
+    finally:
+        del options["ksp_type"]
+    for name in ("kinetic_energy", "wall.displacement"):
+        assert_allclose(theirs[name], own[name], rtol=1e-4)
+    assert abs(theirs["mass_imbalance"]).max() < 1e-5
 
 
 def test_a_graft_has_the_same_shear_across_a_restart(folder):
