@@ -1,4 +1,4 @@
-"""The two sweeps of a direct solver whose factor is a sequence of dense fronts.
+"""The making and the two sweeps of a direct solver whose factor is a sequence of dense fronts.
 
 `fronts` is (front, 4): where its unknowns begin in `places`, where its outer rows begin in
 `factor`, and its counts of inner and outer unknowns. The inner come first. A front has a row for
@@ -18,6 +18,24 @@ from parsem.kernels.processor import LANES
 
 # In vectors.
 AHEAD = 128
+
+
+@kernel
+def add_piece(places: Integers, piece: Floats, matrix: Floats) -> None:
+    """matrix[places, places] += piece."""
+    for i, row in enumerate(places):
+        for j, column in enumerate(places):
+            matrix[row, column] += piece[i, j]
+
+
+@kernel
+def store_half(inverse: Floats, factor: Floats, start: int) -> None:
+    """As the inner rows, which end at `start`. Their padding is left as it is."""
+    for row in range(len(inverse) - 1, -1, -1):
+        own = row - row % 3
+        start -= LANES * ((own + 2) // LANES + 1)
+        for column in range(own + 3):
+            factor[start + column] = inverse[row, column] * (1.0 if column < own else 0.5)
 
 
 @kernel

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from parsem.arrays import Flags, Floats, Integers, Precision
 from parsem.errors import SolutionError
-from parsem.kernels.frontal import eliminate, substitute
+from parsem.kernels.frontal import add_piece, eliminate, store_half, substitute
 from parsem.kernels.memory import aligned_zeros
 from parsem.kernels.processor import LANES
 
@@ -30,16 +30,9 @@ def _unknowns(nodes: Integers) -> Integers:
     return (3 * nodes[:, None] + np.arange(3)).ravel()
 
 
-def _stored_half(size: int) -> Flags:
-    """Which entries of an inverse the kernels read, once its rows have room to be padded."""
-    widths = (np.arange(size) // 3 * 3 + 2) // LANES + 1
-    return np.arange(size + LANES) < LANES * widths[:, None]
-
-
-def _half(inverse: Floats) -> Floats:
-    nodes, padded = np.arange(len(inverse)) // 3, np.zeros((len(inverse), len(inverse) + LANES))
-    padded[:, : len(inverse)] = inverse * (1 + np.sign(nodes[:, None] - nodes)) / 2
-    return padded[_stored_half(len(inverse))]
+def _size_of_half(inner: int) -> int:
+    """The numbers that `store_half` takes up."""
+    return int(3 * LANES * (np.arange(2, inner, 3) // LANES + 1).sum())
 
 
 def _bisection(faces: Integers, centres: Floats) -> list[Integers]:
@@ -80,7 +73,7 @@ class Dissection:
         sizes = 3 * np.array([[len(f.inner), len(f.outer)] for f in self._fronts], int).reshape(
             -1, 2
         )
-        halves = np.array([_stored_half(inner).sum() for inner in sizes[:, 0]], int)
+        halves = np.array([_size_of_half(inner) for inner in sizes[:, 0]], int)
         counts, ends = sizes.sum(axis=1), np.cumsum(halves + sizes.prod(axis=1))
         self._table = np.column_stack(
             [np.cumsum(counts) - counts, ends - sizes.prod(axis=1), sizes]
@@ -114,19 +107,16 @@ class Dissection:
         """
         waiting = [np.zeros((0, 0))]
         for front, (_, start, inner, outer) in zip(self._fronts, self._table, strict=True):
-            pieces = (
-                [scale * matrices[front.face]]
-                if front.face >= 0
-                else [waiting.pop(-2), waiting.pop()]
-            )
             matrix = np.zeros((inner + outer, inner + outer))
-            for part, piece in zip(front.parts, pieces, strict=True):
-                matrix[np.ix_(part, part)] += piece
+            for part in reversed(front.parts):
+                piece = scale * matrices[front.face] if front.face >= 0 else waiting.pop()
+                add_piece(part, np.ascontiguousarray(piece), matrix)
             own = np.arange(inner).reshape(-1, 3)
             matrix[own[:, :, None], own[:, None, :]] += blocks[front.inner]
             inverse = _inverse(matrix[:inner, :inner])
-            half, rows = _half(inverse), matrix[inner:, :inner] @ inverse
-            self._factor[start - len(half) : start + rows.size] = np.append(half, rows)
+            rows = matrix[inner:, :inner] @ inverse
+            store_half(np.ascontiguousarray(inverse), self._factor, start)
+            self._factor[start : start + rows.size] = rows.ravel()
             waiting.append(matrix[inner:, inner:] - rows @ matrix[:inner, inner:])
         return waiting[-1]
 
@@ -146,4 +136,6 @@ def _inverse(matrix: Floats) -> Floats:
     if fault:
         raise SolutionError("the wall's matrix is not positive definite")
     upper = lapack.dpotri(triangle)[0]
-    return upper + np.triu(upper, 1).T
+    inverse = upper + upper.T
+    np.fill_diagonal(inverse, upper.diagonal())
+    return inverse
