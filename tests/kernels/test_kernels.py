@@ -21,6 +21,7 @@ from parsem.kernels.sparse import aggregate, multiply_slices, to_slices
 from parsem.kernels.stiffness import add_stiffness
 from parsem.kernels.stress import add_stress, shear_rates_squared
 from parsem.kernels.surface import add_surface_stiffness
+from parsem.kernels.wall_shear import add_shear_rates, find_duals
 from parsem.kernels.workspace import workspace
 from parsem.sem.batches import from_lanes, lane_zeros, numbers_to_lanes, to_lanes
 from parsem.solvers.frontal import Dissection
@@ -357,6 +358,40 @@ def test_nodal_passes():
     expected[fixed], expected[sliding] = 0, np.einsum("nab,nb->na", projectors, out[sliding])
     nodal.project_nodes(fixed, sliding, projectors, out)
     close(out, expected)
+
+
+def test_block_products():
+    data, nodes = Data(2), np.array([7, 2, 40])
+    blocks, rows, out = data.array(3, 3, 3), data.array(3, 3), data.field.copy()
+    nodal.add_block_products(nodes, -2.0, blocks, rows, out)
+    data.field[nodes] -= 2 * np.einsum("nab,nb->na", blocks, rows)
+    close(out, data.field)
+
+
+@every_order
+def test_shear_rates_on_faces(order):
+    data = Data(order)
+    line, lines = data.matrix(data.n, data.n, -1), data.nodes.astype(np.uint32)
+
+    def slopes(field):
+        """(point, direction, component)"""
+        face = field[lines[..., 0]]
+        along = np.einsum("ai,fibc->fabc", line, face), np.einsum("bi,faic->fabc", line, face)
+        return np.stack([*along, line[0] @ field[lines]], axis=3).reshape(-1, 3, 3)
+
+    points, rule = data.array(NODES, 3), (Matrix(line), line, lines)
+    find_duals(*rule, points, duals := np.empty((3 * ELEMENTS * data.n**2, 3)))
+    inverses = np.linalg.inv(slopes(points))
+    assert_allclose(duals.reshape(-1, 3, 3), inverses.swapaxes(1, 2), rtol=1e-7, atol=1e-9)
+
+    normals, shares = data.array(len(inverses), 3), data.array(len(inverses))
+    places, gradients = data.nodes[..., 0].astype(int).ravel(), inverses @ slopes(data.field)
+    rates = -np.einsum("pab,pb->pa", gradients + gradients.swapaxes(1, 2), normals)
+    rates -= (rates * normals).sum(axis=1, keepdims=True) * normals
+    found, expected = np.ones((2, NODES, 3))
+    np.add.at(expected, places, shares[:, None] * rates)
+    add_shear_rates(*rule, duals, normals, places, shares, data.field, found)
+    assert_allclose(found, expected, atol=1e-9 * abs(expected).max())
 
 
 def test_a_matrix_without_mirror_symmetry_is_refused():
