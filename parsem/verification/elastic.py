@@ -103,7 +103,7 @@ def check_carotid(quick: bool) -> Iterator[Outcome]:
     """Boileau et al., Int. J. Numer. Methods Biomed. Eng. 31, 2015: their result in 3-D."""
     history = history_of(example("carotid"))
     last = history["time"] > history["time"][-1] - 1.1
-    # Both rims slide, so the tube may also sway, which one side alone would count as widening.
+    # Both rims slide, so nothing stops a sway, which one side alone would count as widening.
     side, opposite = history["probe.side.dx"], history["probe.opposite.dx"]
     pressure, radius = history["probe.axis.p"][last], (side - opposite)[last] / 2
     yield near("Systolic pressure, Pa", pressure.max(), 16610, 0.02)
