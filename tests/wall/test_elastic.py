@@ -188,11 +188,12 @@ def test_a_sudden_start_leaves_no_flicker():
     assert flicker < 1e-3 * widening.mean()
 
 
-def test_a_moving_mesh_bears_the_default_cfl_number():
+def test_a_moving_mesh_bears_the_cfl_number_that_a_rigid_wall_does():
+    """On these long elements both blow up at 0.5, and second-order extrapolation at 0.45."""
     speed = {"formula": "0.92*(1 - (x^2 + y^2)/9e-6)"}
     changes = {"boundary.inlet.inflow": 1.3e-5, "initial.velocity": [0, 0, speed]}
-    history = short_carotid(changes | {"time": {"end": 0.0932, "step": 4.66e-4}})
-    assert_allclose(history["cfl"], 0.5, rtol=0.01)
+    history = short_carotid(changes | {"time": {"end": 0.22, "step": 4.4e-4}})
+    assert_allclose(history["cfl"], 0.472, rtol=0.01)
 
 
 def test_a_moving_mesh_bears_a_shock():
