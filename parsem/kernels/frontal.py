@@ -10,6 +10,8 @@ whole inverse. They are not padded, so the last vector of one runs into the next
 zeros or are never read, and `factor` has a spare vector at its end.
 """
 
+from numba.extending import register_jitable
+
 from parsem.arrays import Floats, Integers
 from parsem.kernels.compilation import kernel
 from parsem.kernels.lanes import lane_sum, skip, splat, vectors
@@ -18,6 +20,12 @@ from parsem.kernels.processor import LANES
 
 # In vectors.
 AHEAD = 128
+
+
+@register_jitable(forceinline=True)
+def inner_width(row: int) -> int:
+    """The vectors in each inner row of the node whose first row this is."""
+    return (row + 2) // LANES + 1
 
 
 @kernel
@@ -33,7 +41,7 @@ def store_half(inverse: Floats, factor: Floats, start: int) -> None:
     """As the inner rows, which end at `start`. Their padding is left as it is."""
     for row in range(len(inverse) - 1, -1, -1):
         own = row - row % 3
-        start -= LANES * ((own + 2) // LANES + 1)
+        start -= LANES * inner_width(own)
         for column in range(own + 3):
             factor[start + column] = inverse[row, column] * (1.0 if column < own else 0.5)
 
@@ -85,7 +93,7 @@ def substitute(
                 sums[i] += x * a[i] + y * b[i] + z * c[i]
         a = skip(vectors(factor), start)
         for row in range(inner - 3, -1, -3):
-            width, place = (row + 2) // LANES + 1, places[first + row]
+            width, place = inner_width(row), places[first + row]
             a = a + -3 * width
             b, c = a + width, a + 2 * width
             x, y, z = (

@@ -9,17 +9,8 @@ from parsem.kernels.compilation import kernel
 from parsem.kernels.contraction import Matrix, contract, contract_add
 from parsem.kernels.indexed import gather3, scatter_add
 from parsem.kernels.lanes import vectors
+from parsem.kernels.triples import cross, dot
 from parsem.kernels.workspace import padded
-
-
-@register_jitable(forceinline=True)
-def _cross(a: Any, b: Any) -> Any:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@register_jitable(forceinline=True)
-def _dot(a: Any, b: Any) -> Any:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @register_jitable(forceinline=True)
@@ -70,23 +61,23 @@ def compute_metrics(
             here = edges + p
             r, s = _triple(here, slot), _triple(here + 3 * slot, slot)
             t, position = _triple(here + 6 * slot, slot), _triple(x + p, slot)
-            across_r, across_s, across_t = _cross(s, t), _cross(t, r), _cross(r, s)
-            jacobian = _dot(r, across_r)
+            across_r, across_s, across_t = cross(s, t), cross(t, r), cross(r, s)
+            jacobian = dot(r, across_r)
             inverse = used / jacobian
             vectors(inverse_jacobian)[first + p] = inverse
             vectors(mass)[first + p] = weights[p] * used * jacobian
             g, k = vectors(metric) + 6 * (first + p), weights[p] * inverse
-            rr, ss = k * _dot(across_r, across_r), k * _dot(across_s, across_s)
-            tt = k * _dot(across_t, across_t)
-            g[0], g[1], g[2] = rr, k * _dot(across_r, across_s), k * _dot(across_r, across_t)
-            g[3], g[4], g[5] = ss, k * _dot(across_s, across_t), tt
+            rr, ss = k * dot(across_r, across_r), k * dot(across_s, across_s)
+            tt = k * dot(across_t, across_t)
+            g[0], g[1], g[2] = rr, k * dot(across_r, across_s), k * dot(across_r, across_t)
+            g[3], g[4], g[5] = ss, k * dot(across_s, across_t), tt
             x[p], x[slot + p], x[2 * slot + p] = rr, ss, tt
             vectors(diagonal)[first + p] = (
                 mixed[p, 0] * g[1] + mixed[p, 1] * g[2] + mixed[p, 2] * g[4]
             )
-            here[0], here[slot], here[2 * slot] = _cross(position, r)
-            here[3 * slot], here[4 * slot], here[5 * slot] = _cross(position, s)
-            here[6 * slot], here[7 * slot], here[8 * slot] = _cross(position, t)
+            here[0], here[slot], here[2 * slot] = cross(position, r)
+            here[3 * slot], here[4 * slot], here[5 * slot] = cross(position, s)
+            here[6 * slot], here[7 * slot], here[8 * slot] = cross(position, t)
         for d in range(3):
             contract_add(squares, x + d * slot, vectors(diagonal) + first, outer[d], inner[d])
         for entry in range(9):

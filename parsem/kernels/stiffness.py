@@ -6,7 +6,7 @@ from parsem.kernels.components import gather_to, scatter_from, width
 from parsem.kernels.contraction import Matrix, contract, contract_add
 from parsem.kernels.lanes import vectors
 from parsem.kernels.memory import AHEAD, prefetch, prefetch_nodes
-from parsem.kernels.workspace import padded
+from parsem.kernels.workspace import plane_buffers
 
 
 @kernel
@@ -28,10 +28,7 @@ def add_stiffness(
     """
     n, w = derivative.rows, width(field)
     plane, cube = n * n, n * n * n
-    values = vectors(work)
-    along_t = values + padded(w * cube)
-    along_s = along_t + padded(w * cube)
-    along_r = along_s + padded(w * plane)
+    values, along_t, along_s, along_r = plane_buffers(work, n, w)
     for batch in range(len(nodes)):
         first = batch * cube
         for p in range(cube):

@@ -14,19 +14,7 @@ from parsem.kernels.contraction import Matrix, contract, contract_add
 from parsem.kernels.divergence import to_cartesian, to_fluxes
 from parsem.kernels.lanes import vectors
 from parsem.kernels.memory import AHEAD, prefetch, prefetch_nodes
-from parsem.kernels.workspace import padded
-
-
-@register_jitable(forceinline=True)
-def _buffers(n: int, work: Floats) -> tuple[Any, Any, Any, Any]:
-    """For the values and their slopes along t, and for one plane's slopes along s and along r.
-
-    As in `stiffness`, the components lie side by side.
-    """
-    values = vectors(work)
-    along_t = values + padded(3 * n * n * n)
-    along_s = along_t + padded(3 * n * n * n)
-    return values, along_t, along_s, along_s + padded(3 * n * n)
+from parsem.kernels.workspace import plane_buffers
 
 
 @register_jitable(forceinline=True)
@@ -51,7 +39,7 @@ def shear_rates_squared(
     """out (batch, point, lane) = γ̇² = S:S/2 with S = ∇u + ∇uᵀ."""
     n = derivative.rows
     plane, cube = n * n, n * n * n
-    values, along_t, along_s, along_r = _buffers(n, work)
+    values, along_t, along_s, along_r = plane_buffers(work, n, 3)
     for batch in range(len(nodes)):
         for p in range(cube):
             gather_to(values + 3 * p, 1, velocity, nodes, batch * cube + p)
@@ -84,7 +72,7 @@ def add_stress(
     """out += scale ∫ μ ∇v : (∇u + ∇uᵀ). `viscosity` is μ times the quadrature weight over J."""
     n = derivative.rows
     plane, cube = n * n, n * n * n
-    values, along_t, along_s, along_r = _buffers(n, work)
+    values, along_t, along_s, along_r = plane_buffers(work, n, 3)
     for batch in range(len(nodes)):
         first = batch * cube
         for p in range(cube):

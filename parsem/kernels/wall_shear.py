@@ -9,18 +9,9 @@ from numba.extending import register_jitable
 from parsem.arrays import Floats, Integers
 from parsem.kernels.compilation import kernel
 from parsem.kernels.contraction import Matrix
+from parsem.kernels.triples import cross, dot
 
 Vector = tuple[float, float, float]
-
-
-@register_jitable(forceinline=True)
-def _dot(u: Vector, v: Vector) -> float:
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
-
-
-@register_jitable(forceinline=True)
-def _cross(u: Vector, v: Vector) -> Vector:
-    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
 
 
 @register_jitable(forceinline=True)
@@ -56,8 +47,8 @@ def find_duals(
         for a in range(n):
             for b in range(n):
                 u, v, w = _slopes(n, derivative, lines, points, face, a, b)
-                duals = _cross(v, w), _cross(w, u), _cross(u, v)
-                first, scale = 3 * ((face * n + a) * n + b), 1 / _dot(u, duals[0])
+                duals = cross(v, w), cross(w, u), cross(u, v)
+                first, scale = 3 * ((face * n + a) * n + b), 1 / dot(u, duals[0])
                 for d in range(3):
                     for c in range(3):
                         out[first + d, c] = scale * duals[d][c]
@@ -85,8 +76,8 @@ def add_shear_rates(
                 normal, rate = _row(normals, point), (0.0, 0.0, 0.0)
                 for d in range(3):
                     dual = _row(duals, 3 * point + d)
-                    rate = _plus(rate, _dot(dual, normal), slopes[d])
-                    rate = _plus(rate, _dot(slopes[d], normal), dual)
-                rate = _plus(rate, -_dot(rate, normal), normal)
+                    rate = _plus(rate, dot(dual, normal), slopes[d])
+                    rate = _plus(rate, dot(slopes[d], normal), dual)
+                rate = _plus(rate, -dot(rate, normal), normal)
                 for c in range(3):
                     out[places[point], c] -= shares[point] * rate[c]

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from parsem.arrays import Flags, Floats, Integers, Precision
 from parsem.errors import SolutionError
-from parsem.kernels.frontal import add_piece, eliminate, store_half, substitute
+from parsem.kernels.frontal import add_piece, eliminate, inner_width, store_half, substitute
 from parsem.kernels.memory import aligned_zeros
 from parsem.kernels.processor import LANES
 
@@ -32,7 +32,7 @@ def _unknowns(nodes: Integers) -> Integers:
 
 def _size_of_half(inner: int) -> int:
     """The numbers that `store_half` takes up."""
-    return int(3 * LANES * (np.arange(2, inner, 3) // LANES + 1).sum())
+    return 3 * LANES * sum(map(inner_width, range(0, inner, 3)))
 
 
 def _bisection(faces: Integers, centres: Floats) -> list[Integers]:
