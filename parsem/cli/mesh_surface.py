@@ -9,8 +9,8 @@ from parsem.cli.arguments import Parser
 from parsem.errors import InputError, format_point
 
 if TYPE_CHECKING:
+    from parsem.mesh.filling.tetrahedra.meshing import Tetrahedra
     from parsem.mesh.hexmesh import HexMesh
-    from parsem.mesh.surface.meshing import Tetrahedra
     from parsem.mesh.surface.vessel import Vessel
 
 # Beyond this, fewer than six edges would go round a vessel.
@@ -107,8 +107,8 @@ def main(arguments: list[str]) -> None:
 
     from parsem.files import written_atomically
     from parsem.mesh.extras import import_extra
+    from parsem.mesh.filling.tetrahedra.meshing import mesh_vessel
     from parsem.mesh.surface.files import read_surface, write_tetrahedra
-    from parsem.mesh.surface.meshing import mesh_vessel
     from parsem.mesh.surface.vessel import prepare_vessel
 
     import_extra("gmsh", "gmsh")

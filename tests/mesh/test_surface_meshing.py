@@ -17,11 +17,17 @@ from support import SHARED, needs_shared, run
 
 from parsem.cli.main import main
 from parsem.errors import InputError
+from parsem.mesh.filling.tetrahedra.distortion import (
+    EDGES,
+    POWER,
+    SMALLNESS,
+    costs,
+    costs_and_gradients,
+)
+from parsem.mesh.filling.tetrahedra.meshing import mesh_vessel
 from parsem.mesh.measures import boundary_measures, volume
 from parsem.mesh.quality import scaled_jacobian_range
-from parsem.mesh.surface.distortion import EDGES, POWER, SMALLNESS, costs, costs_and_gradients
 from parsem.mesh.surface.files import read_surface
-from parsem.mesh.surface.meshing import mesh_vessel
 from parsem.mesh.surface.vessel import prepare_vessel
 
 

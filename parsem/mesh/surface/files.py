@@ -9,9 +9,9 @@ import numpy as np
 from parsem.arrays import Floats, Integers
 from parsem.errors import InputError
 from parsem.mesh.extras import import_extra
+from parsem.mesh.filling.tetrahedra.meshing import Tetrahedra
 from parsem.mesh.readers.parsing import content_of
 from parsem.mesh.readers.vtk import read_data_set
-from parsem.mesh.surface.meshing import Tetrahedra
 
 STL_HEADER = 84
 STL_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])

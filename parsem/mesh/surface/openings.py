@@ -7,7 +7,7 @@ import numpy as np
 from parsem.errors import InputError, format_point
 from parsem.mesh.caps import stable_order
 from parsem.mesh.measures import sums_by
-from parsem.mesh.surface.filling import fill_polygon
+from parsem.mesh.surface.gmsh_filling import fill_polygon
 from parsem.mesh.surface.patches import divided, edge_cosines, perimeters
 from parsem.mesh.surface.rims import Rim, find_rims
 from parsem.mesh.surface.shell import Shell, length, unit

@@ -6,12 +6,12 @@ import numpy as np
 
 from parsem.arrays import Floats, Integers
 from parsem.mesh.caps import WALL
+from parsem.mesh.filling.tetrahedra.sizing import Sizes
 from parsem.mesh.surface.cleaning import cleaned
 from parsem.mesh.surface.openings import capped, extended, ordered_openings, without_caps
 from parsem.mesh.surface.patches import divided
 from parsem.mesh.surface.rims import check_no_holes, facing_outwards, with_flat_rims
 from parsem.mesh.surface.shell import Shell
-from parsem.mesh.surface.sizing import Sizes
 
 # The wall keeps creases sharper than this, in degrees, unless closer together than this, in edges.
 CREASE_ANGLE, NARROWEST_PATCH = 50, 0.2

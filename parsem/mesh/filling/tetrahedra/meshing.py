@@ -8,20 +8,20 @@ from parsem.arrays import Floats, Integers
 from parsem.errors import InputError, format_point
 from parsem.mesh.cells import CellMesh
 from parsem.mesh.conversion import to_hexahedra
+from parsem.mesh.filling.tetrahedra.alignment import aligned
+from parsem.mesh.filling.tetrahedra.distortion import EDGES
+from parsem.mesh.filling.tetrahedra.projection import Projection
+from parsem.mesh.filling.tetrahedra.reconnection import reconnected
+from parsem.mesh.filling.tetrahedra.remeshing import coarsened, remeshed
+from parsem.mesh.filling.tetrahedra.sizing import Sizes
+from parsem.mesh.filling.tetrahedra.smoothing import bent, smoothed
+from parsem.mesh.filling.tetrahedra.solid import Solid
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.quality import scaled_jacobian_range
 from parsem.mesh.splitting import split_cells
-from parsem.mesh.surface.alignment import aligned
 from parsem.mesh.surface.crossings import crossing_error, crossings
-from parsem.mesh.surface.distortion import EDGES
-from parsem.mesh.surface.filling import fill_volume
-from parsem.mesh.surface.projection import Projection
-from parsem.mesh.surface.reconnection import reconnected
-from parsem.mesh.surface.remeshing import coarsened, remeshed
+from parsem.mesh.surface.gmsh_filling import fill_volume
 from parsem.mesh.surface.shell import Shell, length, pair_keys
-from parsem.mesh.surface.sizing import Sizes
-from parsem.mesh.surface.smoothing import bent, smoothed
-from parsem.mesh.surface.solid import Solid
 from parsem.mesh.surface.vessel import Vessel
 
 # How far a curved triangle may stray from the surface, in edge lengths as first asked for.

@@ -13,8 +13,8 @@ from itertools import combinations
 import numpy as np
 
 from parsem.arrays import Integers
+from parsem.mesh.filling.tetrahedra.solid import Solid
 from parsem.mesh.surface.shell import dot, unit, vector_areas
-from parsem.mesh.surface.solid import Solid
 
 # Each face, anticlockwise from inside: with an inner apex it makes a right-handed tetrahedron.
 FACES = ((0, 1, 2), (0, 3, 1), (1, 3, 2), (0, 2, 3))

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from parsem.arrays import Floats, Integers
-from parsem.mesh.surface.operations import flipped, independent, roundness
-from parsem.mesh.surface.projection import Projection
+from parsem.mesh.filling.tetrahedra.operations import flipped, independent, roundness
+from parsem.mesh.filling.tetrahedra.projection import Projection
 from parsem.mesh.surface.shell import Shell, dot, length, pair_keys, unit, vector_areas
 
 # An edge's distance from the surface over its length. A sixth of a circle has 0.13.

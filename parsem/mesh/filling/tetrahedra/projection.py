@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsem.arrays import Floats, Integers
-from parsem.mesh.surface.locator import Locator
+from parsem.mesh.filling.tetrahedra.locator import Locator
 from parsem.mesh.surface.shell import FIXED, Shell, pair_keys, unit
 
 

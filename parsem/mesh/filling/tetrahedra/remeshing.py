@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from parsem.arrays import Flags
+from parsem.mesh.filling.tetrahedra.operations import LONGEST, collapsed, cuts_ear, flipped
+from parsem.mesh.filling.tetrahedra.projection import Projection
+from parsem.mesh.filling.tetrahedra.sizing import Sizes
 from parsem.mesh.measures import sums_by
-from parsem.mesh.surface.operations import LONGEST, collapsed, cuts_ear, flipped
-from parsem.mesh.surface.projection import Projection
 from parsem.mesh.surface.shell import Shell, dot
-from parsem.mesh.surface.sizing import Sizes
 
 SHORTEST = 0.75
 # Coarsening by stages keeps the triangles in shape, and close to the surface, on the way.

@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.optimize import Bounds, minimize
 
 from parsem.arrays import Floats, Integers
+from parsem.mesh.filling.tetrahedra.distortion import costs_and_gradients
+from parsem.mesh.filling.tetrahedra.projection import Projection
+from parsem.mesh.filling.tetrahedra.solid import Solid
 from parsem.mesh.measures import sums_by
-from parsem.mesh.surface.distortion import costs_and_gradients
-from parsem.mesh.surface.projection import Projection
-from parsem.mesh.surface.solid import Solid
 
 # The farthest that an inner node moves in one go, in edge lengths.
 INNER_REACH = 0.5

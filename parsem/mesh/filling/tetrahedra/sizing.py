@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from parsem.arrays import Floats
 from parsem.errors import InputError, format_point
+from parsem.mesh.filling.tetrahedra.locator import Locator
 from parsem.mesh.surface.crossings import crossing_error
-from parsem.mesh.surface.locator import Locator
 from parsem.mesh.surface.rims import Rim
 from parsem.mesh.surface.shell import Shell, dot
 

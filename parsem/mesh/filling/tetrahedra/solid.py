@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from parsem.arrays import Flags, Floats, Integers
-from parsem.mesh.surface.distortion import EDGES, costs
+from parsem.mesh.filling.tetrahedra.distortion import EDGES, costs
 from parsem.mesh.surface.shell import Shell, pair_keys
 
 # The velocity is zero on both of two wall faces, which leaves the edge between them without shear.

@@ -1,0 +1,1 @@
+"""Filling a vessel's surface with elements."""

@@ -1,0 +1,1 @@
+"""Curved hexahedra that follow a vessel's centrelines."""

@@ -1,0 +1,1 @@
+"""Quadratic tetrahedra, for a surface that hexahedra cannot fill."""
