@@ -107,16 +107,17 @@ def main(arguments: list[str]) -> None:
 
     from parsem.files import written_atomically
     from parsem.mesh.extras import import_extra
-    from parsem.mesh.filling.tetrahedra.meshing import mesh_vessel
-    from parsem.mesh.surface.files import read_surface, write_tetrahedra
+    from parsem.mesh.filling.tetrahedra.meshing import fill_with_tetrahedra
+    from parsem.mesh.filling.tetrahedra.writing import write_tetrahedra
+    from parsem.mesh.surface.files import read_surface
     from parsem.mesh.surface.vessel import prepare_vessel
 
     import_extra("gmsh", "gmsh")
     import_extra("vtkmodules.vtkCommonDataModel", "vtk")
     try:
-        vessel = prepare_vessel(*read_surface(options.surface), options.size, options.extend)
+        vessel = prepare_vessel(*read_surface(options.surface), options.extend)
         print(f"Meshing {options.surface}", flush=True)
-        mesh = mesh_vessel(vessel)
+        mesh = fill_with_tetrahedra(vessel, options.size, 0, lambda line: None)
         hexahedra = mesh.hexahedra()
     except InputError as error:
         raise InputError(f"surface {options.surface}: {error}") from error

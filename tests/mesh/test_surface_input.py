@@ -1,6 +1,9 @@
 """Reading, checking and preparing a surface: all that comes before meshing it."""
 
 import gzip
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,8 +12,10 @@ pytest.importorskip("gmsh")
 pytest.importorskip("vtkmodules")
 
 from mesh.surfaces import jumbled, quadrilaterals, revolved, tee, tube, write_stl, write_vtp
+from support import SHARED, needs_shared
 
 from parsem.errors import InputError
+from parsem.mesh.surface.crossings import crossings
 from parsem.mesh.surface.files import read_surface
 from parsem.mesh.surface.vessel import prepare_vessel
 
@@ -18,8 +23,8 @@ from parsem.mesh.surface.vessel import prepare_vessel
 SECTION, AROUND = 24 * np.sin(np.pi / 24), 96 * np.sin(np.pi / 48)
 
 
-def prepared(points, triangles, size=0.8, extension=0.0):
-    return prepare_vessel(points, triangles, size, extension)
+def prepared(points, triangles, extension=0.0):
+    return prepare_vessel(points, triangles, extension)
 
 
 def openings_of(vessel):
@@ -76,11 +81,6 @@ def test_order_and_orientation_of_triangles_change_nothing():
     assert np.array_equal(first.triangles, second.triangles)
 
 
-def test_sizes_follow_the_radius():
-    vessel = prepared(*revolved([0, 6, 8, 12], [1, 1, 0.25, 0.25]), size=0.5)
-    assert vessel.sizes(np.array([[1, 0, 2], [0.25, 0, 10]])) == pytest.approx([0.5, 0.125], 0.01)
-
-
 def test_extensions_are_straight_tubes_of_so_many_diameters():
     vessel = prepared(*tube(), extension=1.5)
     added = 1.5 * np.sqrt(4 * SECTION / np.pi)
@@ -90,7 +90,7 @@ def test_extensions_are_straight_tubes_of_so_many_diameters():
 
 def test_a_step_in_the_wall_is_no_opening():
     vessel = prepared(*revolved([0, 0, 2, 2, 5, 5], [0, 0.4, 0.4, 1, 1, 0]))
-    assert vessel.names == ["wall"] * 3 + ["opening1", "opening2"]
+    assert vessel.names == ["wall", "opening1", "opening2"]
     assert openings_of(vessel)[0][:, 2] == pytest.approx([5, 0])
 
 
@@ -106,7 +106,7 @@ def test_an_uneven_end_is_trimmed_with_a_note():
 def test_the_facets_of_a_rough_wall_are_no_caps():
     points, triangles = tube(rings=25)
     points[48:-48] += 0.04 * np.random.default_rng(0).normal(size=(23 * 48, 3))
-    assert prepared(points, triangles).names[-3:] == ["wall", "opening1", "opening2"]
+    assert prepared(points, triangles).names == ["wall", "opening1", "opening2"]
 
 
 def test_a_blind_end_gets_a_note():
@@ -114,6 +114,86 @@ def test_a_blind_end_gets_a_note():
     vessel = prepared(*revolved([-2, *np.sin(angles)], [1, *np.cos(angles)]))
     assert vessel.names == ["wall", "opening1"]
     assert "only one opening" in vessel.notes[0]
+
+
+def chamber(cut):
+    """A unit sphere on a tube, cut off by a plane at this angle from its pole."""
+    angles = np.linspace(cut, np.pi - 0.4, 40)
+    return revolved([*np.cos(angles), -2], [*np.sin(angles), np.sin(0.4)])
+
+
+def ring(turns, pitch=0.0):
+    """A tube of radius 1, wound round the z axis."""
+    points, triangles = tube(length=2 * np.pi * turns, rings=60)
+    x, y, angle = points.T
+    rise = pitch * angle / (2 * np.pi)
+    return np.c_[(3 + x) * np.cos(angle), (3 + x) * np.sin(angle), y + rise], triangles
+
+
+def test_a_plane_cut_through_a_chamber_is_an_opening():
+    areas = [rim.area for rim in prepared(*chamber(cut=0.45)).rims]
+    assert areas == pytest.approx(SECTION * np.sin([0.45, 0.4]) ** 2)
+
+
+def test_an_end_with_a_rounded_lip_is_an_opening():
+    angles = np.linspace(0.1, np.pi / 2, 6)
+    vessel = prepared(*revolved([*(-0.1 * np.cos(angles)), 3], [*(0.9 + 0.1 * np.sin(angles)), 1]))
+    assert [rim.area for rim in vessel.rims] == pytest.approx([SECTION, 0.91**2 * SECTION], 1e-4)
+
+
+def test_rims_and_patches_go_by_the_names():
+    vessel = prepared(*tee(), extension=1)
+    for number, rim in enumerate(vessel.rims, start=1):
+        cap = vessel.shell.patches == number
+        assert np.isin(rim.vertices, vessel.shell.triangles[cap]).all()
+        assert vessel.shell.vector_areas[cap].sum(axis=0) == pytest.approx(
+            rim.area * rim.normal, abs=1e-9
+        )
+
+
+def test_extensions_that_run_into_each_other_are_refused():
+    with pytest.raises(InputError, match=r"cuts or nearly touches itself near \([234]\S*, -[234]"):
+        prepared(*ring(turns=0.75), extension=2.5)
+
+
+def test_walls_that_come_close_or_are_crumpled_do_not_cross():
+    assert len(prepared(*ring(turns=1.1, pitch=2.02)).rims) == 2
+    points, triangles = tube(rings=25)
+    points[48:-48] += 0.05 * np.random.default_rng(0).normal(size=(23 * 48, 3))
+    assert len(crossings(prepared(points, triangles).shell)[0]) > 0
+
+
+def test_gmsh_leaves_the_process_as_it_was():
+    script = """
+import locale, os, resource, signal, subprocess, threadpoolctl, gmsh, numpy
+from petsc4py import PETSc
+from parsem.mesh.surface.gmsh_filling import fill_polygon
+def state():
+    handled = [line for line in open("/proc/self/status") if line.startswith(("SigIgn", "SigCgt"))]
+    return (
+        handled, signal.getsignal(signal.SIGINT), locale.setlocale(locale.LC_ALL),
+        resource.getrlimit(resource.RLIMIT_STACK), subprocess.check_output("env"),
+        threadpoolctl.threadpool_info(),
+    )
+before = state()
+fill_polygon(numpy.array([[0.0, 0], [1, 0], [0, 1]]), 0.3)
+assert state() == before
+"""
+    variables = os.environ | {"OMP_NUM_THREADS": "2", "LANG": "C.UTF-8"}
+    subprocess.run([sys.executable, "-c", script], check=True, env=variables)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("path", "count"),
+    [
+        ("data/projects/0023_H_AO_MFS/Models/0131_0000.vtp", 6),
+        ("data/surfaces/coarctation-bpm120.stl", 5),
+        ("data/surfaces/left-atrium.vtp", 5),
+    ],
+)
+def test_the_openings_of_patients(path, count):
+    assert len(prepared(*read_surface(SHARED / path)).rims) == count
 
 
 def faulty_surfaces():
@@ -133,7 +213,12 @@ def faulty_surfaces():
     yield "Möbius", points[[0, 50, 130, 200, 320]], (np.arange(5)[:, None] + np.arange(3)) % 5
     yield "not finite", np.where(points == 3, np.nan, points), triangles
     yield "none of its triangles has an area", 0 * points, triangles
-    yield "triangles, of 20,000 allowed", points * [1, 1, 1000], triangles
+    # Round and nearly plane, but in the side of the tube, or tiny beside the sphere that it is in.
+    points, triangles = tube(rings=61, around=120)
+    gap = np.linalg.norm(points[triangles].mean(axis=1) - [1, 0, 1.5], axis=1) < 0.3
+    yield "1 hole, near \\(0.9.*1.5", points, triangles[~gap]
+    yield "1 hole, near \\(.*0.99", *chamber(cut=0.1)
+    yield "cuts or nearly touches itself near", *ring(turns=1.1, pitch=1.5)
 
 
 @pytest.mark.parametrize(("message", "points", "triangles"), list(faulty_surfaces()))

@@ -1,1 +1,1 @@
-"""Meshing the inside of a triangulated vessel. Start reading at vessel.py and meshing.py."""
+"""A triangulated vessel: reading, checking and capping it. Start reading at vessel.py."""

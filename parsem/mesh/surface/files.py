@@ -1,4 +1,4 @@
-"""Surfaces in, from STL or VTP; tetrahedra out, in Gmsh's format."""
+"""Reading a surface from STL or VTP."""
 
 import re
 import zlib
@@ -9,7 +9,6 @@ import numpy as np
 from parsem.arrays import Floats, Integers
 from parsem.errors import InputError
 from parsem.mesh.extras import import_extra
-from parsem.mesh.filling.tetrahedra.meshing import Tetrahedra
 from parsem.mesh.readers.parsing import content_of
 from parsem.mesh.readers.vtk import read_data_set
 
@@ -71,18 +70,3 @@ def read_surface(path: Path) -> tuple[Floats, Integers]:
     if not len(triangles):
         raise InputError("it holds no triangles.")
     return points, triangles
-
-
-def write_tetrahedra(path: Path, mesh: Tetrahedra) -> None:
-    import meshio
-
-    blocks = [*mesh.boundaries.values(), mesh.cells]
-    tags = [np.full(len(block), tag) for tag, block in enumerate(blocks, start=1)]
-    names = {name: [tag, 2] for tag, name in enumerate(mesh.boundaries, start=1)}
-    result = meshio.Mesh(
-        mesh.points,
-        [*(("triangle6", faces) for faces in mesh.boundaries.values()), ("tetra10", mesh.cells)],
-        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
-        field_data={**names, "fluid": [len(blocks), 3]},
-    )
-    meshio.gmsh.write(path, result, fmt_version="2.2", binary=False)

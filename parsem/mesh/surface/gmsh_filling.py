@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.spatial import KDTree
 from parsem.arrays import Floats, Integers
 from parsem.errors import InputError
 from parsem.mesh.extras import import_extra
+from parsem.mesh.surface.process_state import process_state_kept
 from parsem.mesh.surface.shell import Shell, vector_areas
 from parsem.mesh.topology import number_rows
 
@@ -19,13 +21,18 @@ TRIANGLE, TETRAHEDRON = 2, 4
 @contextmanager
 def _model(options: dict[str, float]) -> Iterator[Any]:
     gmsh = import_extra("gmsh", "gmsh")
-    gmsh.initialize([], readConfigFiles=False)
-    try:
-        for name, value in {"General.Terminal": 0, "General.NumThreads": 1, **options}.items():
-            gmsh.option.setNumber(name, value)
-        yield gmsh.model
-    finally:
-        gmsh.finalize()
+    with process_state_kept():
+        # Otherwise Gmsh takes SIGINT from Python, which only the main thread may do.
+        keeps_sigint = "interruptible" in signature(gmsh.initialize).parameters
+        gmsh.initialize(
+            [], readConfigFiles=False, **{"interruptible": False} if keeps_sigint else {}
+        )
+        try:
+            for name, value in {"General.Terminal": 0, "General.NumThreads": 1, **options}.items():
+                gmsh.option.setNumber(name, value)
+            yield gmsh.model
+        finally:
+            gmsh.finalize()
 
 
 def _generate(model: Any, dimension: int, kind: int, given: Floats) -> tuple[Floats, Integers]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from parsem.arrays import Floats, Integers
 from parsem.errors import InputError, format_point
@@ -12,6 +13,9 @@ from parsem.mesh.surface.shell import Shell, components, dot, length, unit
 FLAT, TOO_UNEVEN = 2e-3, 0.5
 # The mean cosine between the wall's normal and the rim's: 0 at a square cut, 1 round a hole.
 HOLE_COSINE = 0.8
+# A cut through a chamber or a rounded end has a high cosine too. But it is plane to within this
+# many radii, has this many vertices, and has a wall that leaves its plane all round, by this sine.
+CUT_UNEVENNESS, CUT_VERTICES, CUT_SLOPE = 0.05, 8, 0.3
 
 
 @dataclass(frozen=True)
@@ -58,13 +62,29 @@ def find_rims(shell: Shell) -> list[Rim]:
     return rims
 
 
+def _is_plane_cut(shell: Shell, rim: Rim) -> bool:
+    """Beside a gap in a vessel's side, or a pinhole, the wall runs on in the rim's plane."""
+    outline, heights = shell.points[rim.vertices], rim.heights(shell.points)
+    uneven = np.abs(heights[rim.vertices]).max() > CUT_UNEVENNESS * rim.radius
+    if uneven or len(outline) < CUT_VERTICES:
+        return False
+    # The wall is looked at half a radius from the rim, which is past any rounded lip.
+    distances = KDTree(outline).query(shell.points)[0]
+    near = (distances < rim.radius / 2)[shell.edges]
+    pieces = components(shell.edges[near.all(axis=1)], len(heights))
+    collar = (pieces == pieces[rim.vertices[0]])[shell.edges]
+    beyond = shell.edges[collar.any(axis=1, keepdims=True) & ~collar]
+    slopes = heights[beyond] / distances[beyond]
+    return bool(len(slopes) and max(slopes.min(), -slopes.max()) > CUT_SLOPE)
+
+
 def check_no_holes(shell: Shell) -> None:
     holes = [
         rim
         for rim in find_rims(shell)
         if len(rim.vertices) < 4
-        or rim.wall_cosine > HOLE_COSINE
         or rim.area < 1e-4 * rim.perimeter**2
+        or (rim.wall_cosine > HOLE_COSINE and not _is_plane_cut(shell, rim))
     ]
     if holes:
         places = ", ".join(format_point(hole.centre) for hole in holes[:3])

@@ -1,6 +1,7 @@
 """From a vessel to quadratic tetrahedra: remesh its surface, fill that, and improve the cells."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,9 +22,12 @@ from parsem.mesh.quality import scaled_jacobian_range
 from parsem.mesh.splitting import split_cells
 from parsem.mesh.surface.crossings import crossing_error, crossings
 from parsem.mesh.surface.gmsh_filling import fill_volume
+from parsem.mesh.surface.patches import divided
 from parsem.mesh.surface.shell import Shell, length, pair_keys
 from parsem.mesh.surface.vessel import Vessel
 
+# The wall keeps creases sharper than this, in degrees, unless closer together than this, in edges.
+CREASE_ANGLE, NARROWEST_PATCH = 50, 0.2
 # How far a curved triangle may stray from the surface, in edge lengths as first asked for.
 STRAY = 0.06
 # The least share of their first length that edges keep: for a closer fit, and for a valid mesh.
@@ -72,41 +76,57 @@ def _strays(skin: Shell, project: Projection, sizes: Sizes) -> Floats:
     return found[length(found - points) > STRAY * sizes.unreduced(found)]
 
 
-def _fitted(skin: Shell, vessel: Vessel, project: Projection) -> Shell:
+def _fitted(skin: Shell, sizes: Sizes, project: Projection) -> Shell:
     """Remesh, and again more finely where the triangles miss the surface or cut each other."""
     for _ in range(5):
-        skin = aligned(remeshed(skin, project, vessel.sizes), project)
-        closer = vessel.sizes.reduce(_strays(skin, project, vessel.sizes), FOR_FIT)
-        parted = vessel.sizes.reduce(crossings(skin), FOR_VALIDITY)
+        skin = aligned(remeshed(skin, project, sizes), project)
+        closer = sizes.reduce(_strays(skin, project, sizes), FOR_FIT)
+        parted = sizes.reduce(crossings(skin)[0], FOR_VALIDITY)
         if not (closer or parted):
             break
-    if len(places := crossings(skin)):
+    if len(places := crossings(skin)[0]):
         raise crossing_error(places[0])
     return skin
 
 
-def _filled(skin: Shell, vessel: Vessel, project: Projection) -> Tetrahedra:
+def _filled(skin: Shell, names: list[str], sizes: Sizes, project: Projection) -> Tetrahedra:
     inner, tetrahedra = fill_volume(skin)
     points = np.concatenate([skin.points, project.middles(skin), inner])
     tetrahedra[tetrahedra >= len(skin.points)] += len(skin.edges)
-    solid = Solid(skin, points, vessel.sizes(points), tetrahedra)
+    solid = Solid(skin, points, sizes(points), tetrahedra)
     for share, slide in ROUNDS:
         solid = smoothed(reconnected(solid, share), project, slide)
     faces = np.c_[skin.triangles, len(skin.points) + skin.edge_of_side.reshape(-1, 3)]
-    names = np.array(vessel.names)[skin.patches]
-    return Tetrahedra(*bent(solid), {name: faces[names == name] for name in vessel.names})
+    labels = np.array(names)[skin.patches]
+    return Tetrahedra(*bent(solid), {name: faces[labels == name] for name in names})
 
 
-def mesh_vessel(vessel: Vessel) -> Tetrahedra:
-    project = Projection(vessel.shell)
-    skin = coarsened(vessel.shell, project, vessel.sizes)
+def _creased(vessel: Vessel, sizes: Sizes) -> tuple[Shell, list[str]]:
+    """The shell with its wall divided along creases, and the boundary that each patch is in."""
+    shell = vessel.shell
+    wall = shell.subset(shell.patches == 0)
+    pieces = divided(wall, CREASE_ANGLE, NARROWEST_PATCH * sizes(wall.corners.mean(axis=1))).patches
+    patches = shell.patches + pieces.max()
+    patches[shell.patches == 0] = pieces
+    return replace(shell, patches=patches), vessel.names[:1] * pieces.max() + vessel.names
+
+
+def fill_with_tetrahedra(
+    vessel: Vessel, size: float, layers: int, progress: Callable[[str], None]
+) -> Tetrahedra:
+    """`size` is the length of edges, in local radii."""
+    sizes = Sizes(vessel.shell, vessel.rims, size)
+    shell, names = _creased(vessel, sizes)
+    project = Projection(shell)
+    progress("remeshing the wall")
+    skin = coarsened(shell, project, sizes)
     attempts = []
     for _ in range(ATTEMPTS):
-        skin = _fitted(skin, vessel, project)
-        mesh = _filled(skin, vessel, project)
+        skin = _fitted(skin, sizes, project)
+        mesh = _filled(skin, names, sizes, project)
         qualities, centres = mesh.qualities(), mesh.points[mesh.cells].mean(axis=1)
         attempts.append((qualities.min(), centres[qualities.argmin()], mesh))
-        if not vessel.sizes.reduce(centres[qualities < GOOD_ENOUGH], FOR_VALIDITY):
+        if not sizes.reduce(centres[qualities < GOOD_ENOUGH], FOR_VALIDITY):
             break
     quality, place, mesh = max(attempts, key=lambda attempt: attempt[0])
     if quality <= 0:

@@ -11,9 +11,8 @@ from scipy.spatial import KDTree
 from parsem.arrays import Floats
 from parsem.errors import InputError, format_point
 from parsem.mesh.filling.tetrahedra.locator import Locator
-from parsem.mesh.surface.crossings import crossing_error
 from parsem.mesh.surface.rims import Rim
-from parsem.mesh.surface.shell import Shell, dot
+from parsem.mesh.surface.shell import Shell
 
 SAMPLES_PER_EDGE = 4
 NEIGHBOURS = 12
@@ -29,9 +28,6 @@ def _radii(shell: Shell, locator: Locator, points: Floats, normals: Floats) -> F
     fractions, hit = locator.first_hits(starts, starts + rays)
     # A ray from a crumpled triangle meets its neighbour, so each point goes by those round it.
     nearby = KDTree(points).query(points, k=min(NEIGHBOURS, len(points)))[1]
-    from_outside = (hit >= 0) & (dot(shell.normals[hit], rays) < 0)
-    if (inner_wall := from_outside & (from_outside[nearby].mean(axis=1) > 0.75)).any():
-        raise crossing_error((starts + fractions[:, None] * rays)[inner_wall.argmax()])
     radii = np.where(shell.patches[hit] == 0, fractions.clip(1e-5), 1) * extent
     return np.median(radii[nearby], axis=1)
 
