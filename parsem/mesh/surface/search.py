@@ -1,0 +1,70 @@
+"""Nearest points and rays on a surface's triangles.
+
+VTK's locators take one point a call, and cannot pass over a wall that faces the wrong way. That is
+what keeps a point from jumping to the next vessel where two run side by side.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from parsem.arrays import Floats, Integers
+from parsem.kernels.triangles import find_hits, find_nearest
+from parsem.mesh.surface.shell import unit, vector_areas
+
+MOST_IN_LEAF = 6
+
+
+class TriangleTree:
+    """A bounding volume hierarchy of triangles (triangle, 3 corners, 3).
+
+    A triangle with a corner twice serves as a line segment.
+    """
+
+    def __init__(self, corners: Floats) -> None:
+        self.corners = corners
+        leaves = 2 ** max(0, int(np.ceil(np.log2(len(corners) / MOST_IN_LEAF))))
+        count = leaves * -(-len(corners) // leaves)
+        # Some triangles are listed twice, so that halving at the median gives equal leaves.
+        listed = np.arange(count) * len(corners) // count
+        margin = 1e-9 * np.abs(corners).max()
+        untied = corners[listed].mean(axis=1) + margin * np.random.default_rng(0).random((count, 3))
+        self._order = listed[KDTree(untied, leafsize=1).indices]
+        self._sorted = np.ascontiguousarray(corners[self._order], dtype=float)
+        self._normals = unit(vector_areas(self._sorted))
+        low = high = self._sorted.reshape(-1, 3)
+        self._boxes = np.zeros((2 * leaves, 2, 3))
+        while leaves:
+            low, high = low.reshape(leaves, -1, 3).min(1), high.reshape(leaves, -1, 3).max(1)
+            self._boxes[leaves : 2 * leaves] = np.stack([low - margin, high + margin], axis=1)
+            leaves //= 2
+
+    def locate(self, points: Floats, facing: Floats | None = None) -> tuple[Integers, Floats]:
+        """The nearest triangle to each point, and the barycentric weights of its nearest point.
+
+        With `facing` (point, 3), triangles whose normal points against it are passed over.
+        """
+        points = np.array(points, dtype=float, order="C")
+        facing = np.zeros_like(points) if facing is None else np.array(facing, float, order="C")
+        triangles, weights = np.zeros(len(points), dtype=np.int64), np.zeros((len(points), 2))
+        find_nearest(self._boxes, self._sorted, self._normals, points, facing, triangles, weights)
+        return self._order[triangles], np.c_[1 - weights.sum(axis=1), weights]
+
+    def nearest(self, points: Floats) -> tuple[Floats, Integers]:
+        """The nearest point on the triangles to each point, and the triangle that it is on."""
+        triangles, weights = self.locate(points)
+        return np.einsum("pk,pkc->pc", weights, self.corners[triangles]), triangles
+
+    def first_hits(self, starts: Floats, ends: Floats) -> tuple[Floats, Integers]:
+        """The fraction of each segment that lies before a triangle, and that one; else 1 and -1.
+
+        Starts and ends are broadcast against each other, with coordinates on the last axis.
+        """
+        shape = np.broadcast_shapes(starts.shape, ends.shape)
+        starts, ends = (
+            np.array(np.broadcast_to(x, shape), float, order="C").reshape(-1, 3)
+            for x in (starts, ends)
+        )
+        triangles, fractions = np.full(len(starts), -1, dtype=np.int64), np.ones(len(starts))
+        find_hits(self._boxes, self._sorted, starts, ends, triangles, fractions)
+        triangles = np.where(triangles < 0, -1, self._order[triangles])
+        return fractions.reshape(shape[:-1]), triangles.reshape(shape[:-1])
