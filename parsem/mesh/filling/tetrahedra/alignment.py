@@ -10,7 +10,7 @@ import numpy as np
 
 from parsem.arrays import Floats, Integers
 from parsem.mesh.filling.tetrahedra.operations import flipped, independent, roundness
-from parsem.mesh.filling.tetrahedra.projection import Projection
+from parsem.mesh.filling.tetrahedra.projection import Projection, point_normals
 from parsem.mesh.surface.shell import Shell, dot, length, pair_keys, unit, vector_areas
 
 # An edge's distance from the surface over its length. A sixth of a circle has 0.13.
@@ -22,7 +22,8 @@ def _merits(corners: Floats, patches: Integers, project: Projection) -> Floats:
     """The roundness of triangles, lowered by the bulge of their sides."""
     ends = np.roll(corners, -1, axis=1)
     middles = ((corners + ends) / 2).reshape(-1, 3)
-    gaps = length(project(middles, pair_keys(patches, patches).repeat(3)) - middles)
+    normals = vector_areas(corners).repeat(3, axis=0)
+    gaps = length(project(middles, pair_keys(patches, patches).repeat(3), normals) - middles)
     bulges = gaps.reshape(-1, 3) / np.maximum(length(ends - corners), 1e-100)
     return roundness(corners) / (1 + (bulges.max(axis=1) / BULGE) ** 2)
 
@@ -38,9 +39,10 @@ def _moved(
     reach = np.bincount(owners, shell.edge_lengths[shell.edge_of_side[sides]]) / np.bincount(owners)
     corners, patches = shell.corners[sides // 3], shell.patches[sides // 3]
     points, least = shell.points.copy(), np.full(len(vertices), np.inf)
+    normals = point_normals(shell)[vertices]
     for step in (0, *np.geomspace(0.3, 0.03, TRIALS)):
         steps = step * reach[:, None] * unit(random.normal(size=(len(vertices), 3)))
-        trial = project(points[vertices] + steps, shell.point_supports[vertices])
+        trial = project(points[vertices] + steps, shell.point_supports[vertices], normals)
         corners[np.arange(len(sides)), sides % 3] = trial[owners]
         upright = dot(unit(vector_areas(corners)), shell.normals[sides // 3]) > 0.5
         merits = np.maximum(_merits(corners, patches, project) * upright, 1e-9)

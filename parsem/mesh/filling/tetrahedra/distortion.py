@@ -9,6 +9,7 @@ It exceeds the inverse of the scaled Jacobian, and also grows when edges are une
 tetrahedron's cost is the sum of a high power of it, so that the worst corners count most.
 """
 
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
@@ -51,7 +52,7 @@ def _tangent_matrix() -> Floats:
 TANGENTS = _tangent_matrix()
 
 
-def _cross(a: Floats, b: Floats) -> Floats:
+def cross(a: Floats, b: Floats) -> Floats:
     """Over the first axis, which is several times as fast as np.cross."""
     return np.array([a[j] * b[k] - a[k] * b[j] for j, k in ((1, 2), (2, 0), (0, 1))])
 
@@ -59,7 +60,7 @@ def _cross(a: Floats, b: Floats) -> Floats:
 def _evaluate(nodes: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
     tangents = (TANGENTS @ np.ascontiguousarray(nodes.T)).reshape(3, 3, -1, len(nodes))
     a, b, c = tangents.swapaxes(0, 1)
-    across = _cross(b, c)
+    across = cross(b, c)
     determinant = (a * across).sum(axis=0)
     root = np.sqrt(determinant**2 + 4 * ROUNDING**2)
     mean_length = np.sqrt(np.einsum("ctsn,ctsn->sn", tangents, tangents) / 3)
@@ -67,23 +68,29 @@ def _evaluate(nodes: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
     costs = (2 * top / np.maximum(determinant + root, 1e-12)) ** POWER
     if not with_gradient:
         return costs.sum(axis=0), np.empty((0, 10, 3))
-    cofactors = np.stack([across, _cross(c, a), _cross(a, b)], axis=1)
+    cofactors = np.stack([across, cross(c, a), cross(a, b)], axis=1)
     slopes = (costs * mean_length / top) * tangents - (costs / root) * cofactors
     return costs.sum(axis=0), POWER * (TANGENTS.T @ slopes.reshape(3, -1, len(nodes))).T
 
 
-def _in_chunks(nodes: Floats, sizes: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
+def in_chunks(
+    evaluate: Callable[[Floats, bool], tuple[Floats, Floats]],
+    nodes: Floats,
+    sizes: Floats,
+    with_gradient: bool,
+) -> tuple[Floats, Floats]:
+    """Costs and gradients of cells scaled to unit size, a cacheful at a time."""
     scaled = nodes / sizes[:, None, None]
     starts = range(0, len(nodes), CELLS_AT_ONCE)
-    parts = [_evaluate(scaled[start : start + CELLS_AT_ONCE], with_gradient) for start in starts]
-    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+    parts = [evaluate(scaled[start : start + CELLS_AT_ONCE], with_gradient) for start in starts]
+    values, gradients = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return values, gradients / sizes[:, None, None] if with_gradient else gradients
 
 
 def costs(nodes: Floats, sizes: Floats) -> Floats:
     """For each tetrahedron, from its nodes (cell, 10, 3) and the length wanted for its edges."""
-    return _in_chunks(nodes, sizes, with_gradient=False)[0]
+    return in_chunks(_evaluate, nodes, sizes, with_gradient=False)[0]
 
 
 def costs_and_gradients(nodes: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    values, gradients = _in_chunks(nodes, sizes, with_gradient=True)
-    return values, gradients / sizes[:, None, None]
+    return in_chunks(_evaluate, nodes, sizes, with_gradient=True)

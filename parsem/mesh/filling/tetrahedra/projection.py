@@ -1,41 +1,68 @@
 """Putting points on the surface that is to be meshed."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from parsem.arrays import Floats, Integers
-from parsem.mesh.filling.tetrahedra.locator import Locator
+from parsem.mesh.measures import sums_by
+from parsem.mesh.surface.search import TriangleTree
 from parsem.mesh.surface.shell import FIXED, Shell, pair_keys, unit
 
 
+def point_normals(shell: Shell) -> Floats:
+    return unit(sums_by(shell.triangles.ravel(), shell.normals.repeat(3, axis=0)))
+
+
+def edge_normals(shell: Shell) -> Floats:
+    return unit(shell.normals[shell.edge_sides // 3].sum(axis=1))
+
+
 class Projection:
-    """A point goes only to its own support, a patch or a curve, and so never crosses a crease."""
+    """A point goes only to its own support, a patch or a curve, and so never crosses a crease.
+
+    Nor does it go to a wall that faces against its own normal, as a neighbouring vessel's does.
+    """
 
     def __init__(self, shell: Shell) -> None:
-        self._supports: dict[int, tuple[Locator, Floats, bool]] = {}
+        self._supports: dict[int, tuple[TriangleTree, Floats, Floats, bool]] = {}
         patches = pair_keys(shell.patches, shell.patches)
         for support in np.unique(patches):
-            own = patches == support
-            locator = Locator(shell.points, shell.triangles[own])
-            self._supports[support] = locator, shell.normals[own], False
+            corners, normals = shell.corners[patches == support], shell.normals[patches == support]
+            self._supports[support] = TriangleTree(corners), corners, normals, False
         for support in np.unique(shell.edge_supports[shell.on_curve]):
-            edges = shell.edges[shell.edge_supports == support]
-            tangents = unit(shell.points[edges[:, 1]] - shell.points[edges[:, 0]])
-            self._supports[support] = Locator(shell.points, edges), tangents, True
+            corners = shell.points[shell.edges[shell.edge_supports == support][:, [0, 1, 1]]]
+            tangents = unit(corners[:, 1] - corners[:, 0])
+            self._supports[support] = TriangleTree(corners), corners, tangents, True
 
-    def with_freedom(self, points: Floats, supports: Integers) -> tuple[Floats, Floats]:
-        """The nearest points, and matrices (point, 3, 3) that keep a step along the support."""
-        found, freedom = points.copy(), np.zeros((len(points), 3, 3))
-        for support in np.unique(supports[supports != FIXED]):
-            locator, directions, is_curve = self._supports[support]
-            own = supports == support
-            found[own], cells = locator.nearest(points[own])
-            along = directions[cells, :, None] * directions[cells, None, :]
+    def _search(
+        self, points: Floats, supports: Integers, normals: Floats
+    ) -> Iterator[tuple[Integers, Floats, Floats, bool]]:
+        """For each support: its points' numbers, their nearest points, and its direction there."""
+        order = np.argsort(supports, kind="stable")
+        keys, starts = np.unique(supports[order], return_index=True)
+        for support, own in zip(keys, np.split(order, starts)[1:], strict=True):
+            if support != FIXED:
+                tree, corners, directions, is_curve = self._supports[support]
+                cells, weights = tree.locate(points[own], None if is_curve else normals[own])
+                found = np.einsum("pk,pkc->pc", weights, corners[cells])
+                yield own, found, directions[cells], is_curve
+
+    def __call__(self, points: Floats, supports: Integers, normals: Floats) -> Floats:
+        found = points.copy()
+        for own, nearest, _, _ in self._search(points, supports, normals):
+            found[own] = nearest
+        return found
+
+    def freedom(self, points: Floats, supports: Integers, normals: Floats) -> Floats:
+        """Matrices (point, 3, 3) that keep a step along the support."""
+        freedom = np.zeros((len(points), 3, 3))
+        for own, _, directions, is_curve in self._search(points, supports, normals):
+            along = directions[:, :, None] * directions[:, None, :]
             freedom[own] = along if is_curve else np.eye(3) - along
-        return found, freedom
-
-    def __call__(self, points: Floats, supports: Integers) -> Floats:
-        return self.with_freedom(points, supports)[0]
+        return freedom
 
     def middles(self, shell: Shell) -> Floats:
         """The point of the surface at the middle of each edge of a coarser shell."""
-        return self(shell.points[shell.edges].mean(axis=1), shell.edge_supports)
+        middles = shell.points[shell.edges].mean(axis=1)
+        return self(middles, shell.edge_supports, edge_normals(shell))

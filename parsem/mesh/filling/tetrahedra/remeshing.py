@@ -10,7 +10,7 @@ import numpy as np
 
 from parsem.arrays import Flags
 from parsem.mesh.filling.tetrahedra.operations import LONGEST, collapsed, cuts_ear, flipped
-from parsem.mesh.filling.tetrahedra.projection import Projection
+from parsem.mesh.filling.tetrahedra.projection import Projection, edge_normals, point_normals
 from parsem.mesh.filling.tetrahedra.sizing import Sizes
 from parsem.mesh.measures import sums_by
 from parsem.mesh.surface.shell import Shell, dot
@@ -35,8 +35,9 @@ def _relaxed(shell: Shell, project: Projection, sizes: Sizes) -> Shell:
     steps = sums_by(start, weights[:, None] * (pulls - shell.points[start]))
     steps /= np.maximum(np.bincount(start, weights), 1e-300)[:, None]
     steps[start[on_curve]] /= 2
-    freedom = project.with_freedom(shell.points, supports)[1]
-    points = project(shell.points + np.einsum("pij,pj->pi", freedom, steps), supports)
+    normals = point_normals(shell)
+    freedom = project.freedom(shell.points, supports, normals)
+    points = project(shell.points + np.einsum("pij,pj->pi", freedom, steps), supports, normals)
     while True:
         moved = replace(shell, points=points)
         folded = shell.triangles[dot(moved.normals, shell.normals) < 0.5]
@@ -51,7 +52,8 @@ def _long(shell: Shell, sizes: Sizes) -> Flags:
 
 def _split(shell: Shell, project: Projection, edges: Flags) -> Shell:
     middles = shell.points[shell.edges[edges]].mean(axis=1)
-    return shell.split(edges, project(middles, shell.edge_supports[edges]))
+    found = project(middles, shell.edge_supports[edges], edge_normals(shell)[edges])
+    return shell.split(edges, found)
 
 
 def _coarsened(shell: Shell, sizes: Sizes, shortest: float, random: np.random.Generator) -> Shell:

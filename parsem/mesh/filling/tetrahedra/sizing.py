@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 
 from parsem.arrays import Floats
 from parsem.errors import InputError, format_point
-from parsem.mesh.filling.tetrahedra.locator import Locator
 from parsem.mesh.surface.rims import Rim
-from parsem.mesh.surface.shell import Shell
+from parsem.mesh.surface.search import TriangleTree
+from parsem.mesh.surface.shell import Shell, length, unit
 
 SAMPLES_PER_EDGE = 4
 NEIGHBOURS = 12
@@ -21,11 +21,11 @@ GROWTH, REDUCTION = 0.3, 0.75
 MOST_WALL_TRIANGLES = 20_000
 
 
-def _radii(shell: Shell, locator: Locator, points: Floats, normals: Floats) -> Floats:
+def _radii(shell: Shell, tree: TriangleTree, points: Floats, normals: Floats) -> Floats:
     """A ray that leaves by an opening gives the whole extent."""
     extent = np.ptp(shell.points, axis=0).max()
     starts, rays = points - 1e-5 * extent * normals, -2 * extent * normals
-    fractions, hit = locator.first_hits(starts, starts + rays)
+    fractions, hit = tree.first_hits(starts, starts + rays)
     # A ray from a crumpled triangle meets its neighbour, so each point goes by those round it.
     nearby = KDTree(points).query(points, k=min(NEIGHBOURS, len(points)))[1]
     radii = np.where(shell.patches[hit] == 0, fractions.clip(1e-5), 1) * extent
@@ -43,9 +43,9 @@ def _check_count(points: Floats, areas: Floats, sizes: Floats) -> None:
 
 def _samples(shell: Shell, widest: float, fraction: float) -> tuple[Floats, Floats, Floats]:
     """Points strewn over the wall, closer where it is narrow, each with its area and radius."""
-    locator, wall = Locator(shell.points, shell.triangles), shell.subset(shell.patches == 0)
+    tree, wall = TriangleTree(shell.corners), shell.subset(shell.patches == 0)
     centres = wall.corners.mean(axis=1)
-    sizes = fraction * np.minimum(_radii(shell, locator, centres, wall.normals), widest)
+    sizes = fraction * np.minimum(_radii(shell, tree, centres, wall.normals), widest)
     _check_count(centres, wall.areas, sizes)
     ends = np.cumsum(wall.areas * (SAMPLES_PER_EDGE / sizes) ** 2)
     marks, spacing = np.linspace(0, ends[-1], int(ends[-1]) + 50, endpoint=False, retstep=True)
@@ -53,7 +53,19 @@ def _samples(shell: Shell, widest: float, fraction: float) -> tuple[Floats, Floa
     weights = np.random.default_rng(0).dirichlet(np.ones(3), len(chosen))
     points = np.einsum("sk,skc->sc", weights, wall.corners[chosen])
     areas = spacing * (sizes[chosen] / SAMPLES_PER_EDGE) ** 2
-    return points, areas, _radii(shell, locator, points, wall.normals[chosen])
+    return points, areas, _radii(shell, tree, points, wall.normals[chosen])
+
+
+def _rim_radii(outline: Floats, radius: float) -> Floats:
+    """The rim's own radius, but less where it turns sharply, as at the tip of an oblique cut."""
+    closed = np.r_[outline, outline[:1]]
+    arcs = np.r_[0, np.cumsum(length(np.diff(closed, axis=0)))]
+    behind, ahead = (
+        np.array([np.interp((arcs[:-1] + step) % arcs[-1], arcs, x) for x in closed.T]).T - outline
+        for step in (-radius / 2, radius / 2)
+    )
+    curvatures = 2 * length(np.cross(unit(behind), unit(ahead))) / length(ahead - behind)
+    return 1 / np.maximum(curvatures, 1 / radius)
 
 
 class Sizes:
@@ -63,8 +75,9 @@ class Sizes:
         self._tree = KDTree(points)
         self._sizes = fraction * radii
         for rim in rims:
-            beside = self._tree.query(shell.points[rim.vertices])[1]
-            self._sizes[beside] = np.minimum(self._sizes[beside], fraction * rim.radius)
+            outline = shell.points[rim.vertices]
+            wanted = fraction * _rim_radii(outline, rim.radius)
+            np.minimum.at(self._sizes, self._tree.query(outline)[1], wanted)
         self._grade()
         _check_count(points, areas, self._sizes)
         self._unreduced = self._sizes.copy()

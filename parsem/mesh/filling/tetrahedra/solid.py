@@ -30,6 +30,12 @@ class Solid:
     def outer_count(self) -> int:
         return len(self.skin.points) + len(self.skin.edges)
 
+    @property
+    def faces(self) -> Integers:
+        """(triangle, 6) the nodes of the skin's triangles."""
+        middles = len(self.skin.points) + self.skin.edge_of_side.reshape(-1, 3)
+        return np.c_[self.skin.triangles, middles]
+
     def middles(self, edges: Integers) -> Integers:
         """The point in the middle of each edge (..., 2), or -1 for an edge inside."""
         known, keys = self.skin.edge_keys, pair_keys(edges[..., 0], edges[..., 1])

@@ -1,0 +1,102 @@
+"""Drawing the tetrahedra back from the wall, to make room for prisms.
+
+The wall's nodes step inwards along its normals, or within the cap at a rim, and the others follow.
+Prisms and tetrahedra are then smoothed together, which thins the layer where either would suffer.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from parsem.arrays import Flags, Floats, Integers
+from parsem.mesh.filling.tetrahedra import distortion, prisms
+from parsem.mesh.filling.tetrahedra.descent import SHARES, Term, blocks, descended, following_ends
+from parsem.mesh.filling.tetrahedra.distortion import EDGES
+from parsem.mesh.filling.tetrahedra.smoothing import INNER_REACH
+from parsem.mesh.filling.tetrahedra.solid import Solid
+from parsem.mesh.measures import sums_by
+from parsem.mesh.surface.shell import graph, unit, vector_areas
+
+# Of all the layers together, in edge lengths.
+THICKNESS = 0.3
+# The four flat triangles between the nodes of a quadratic one.
+QUARTERS = [(0, 3, 5), (3, 1, 4), (5, 4, 2), (3, 4, 5)]
+# Sweeps of averaging over neighbours: for the thickness, and to spread the wall's step inwards.
+EVENING, SPREADING = 3, 20
+
+
+@dataclass(frozen=True)
+class Core:
+    """Quadratic tetrahedra that stand clear of the wall."""
+
+    points: Floats
+    cells: Integers
+    inner: Integers
+    """The points that were on the wall."""
+    wall: Floats
+    """Where they were."""
+
+
+def _averaging(edges: Integers, count: int) -> sparse.csr_matrix:
+    links = graph(edges, count) + sparse.eye(count)
+    return (sparse.diags(1 / np.asarray(links.sum(axis=1)).ravel()) @ links).tocsr()
+
+
+def _within_caps(solid: Solid, is_wall: Flags, count: int) -> Floats:
+    """Matrices (node, 3, 3) that keep a cap's nodes in its plane."""
+    caps = solid.faces[~is_wall]
+    normals = unit(vector_areas(solid.points[caps[:, :3]]))
+    keep = np.tile(np.eye(3), (count, 1, 1))
+    keep[caps] -= (normals[:, :, None] * normals[:, None, :])[:, None]
+    return keep
+
+
+def _wall_steps(points: Floats, faces: Integers, keep: Floats, sizes: Floats) -> Floats:
+    """(node, 3) across the layer, and zero off the wall."""
+    quarters = faces[:, QUARTERS].reshape(-1, 3)
+    normals = np.zeros_like(points)
+    found = sums_by(quarters.ravel(), unit(vector_areas(points[quarters])).repeat(3, axis=0))
+    normals[: len(found)] = found
+    average = _averaging(quarters[:, EDGES[:3]].reshape(-1, 2), len(points))
+    for _ in range(EVENING):
+        sizes = average @ sizes
+    return -THICKNESS * sizes[:, None] * unit(np.einsum("pij,pj->pi", keep, normals))
+
+
+def _spread(steps: Floats, cells: Integers, inner: Integers, keep: Floats) -> Floats:
+    """The other nodes follow the wall's, by Jacobi sweeps of Laplace's equation."""
+    halves = np.c_[cells[:, EDGES].ravel(), cells[:, 4:].repeat(2)]
+    sweep = blocks(keep) @ sparse.kron(_averaging(halves, len(steps)), np.eye(3), format="csr")
+    given = steps[inner]
+    for _ in range(SPREADING):
+        steps = (sweep @ steps.ravel()).reshape(-1, 3)
+        steps[inner] = given
+    return steps
+
+
+def drawn_back(solid: Solid, is_wall: Flags) -> Core:
+    """`is_wall` is for each triangle of the skin."""
+    nodes, cells, inner_edges = solid.quadratic()
+    sizes = np.r_[solid.sizes, solid.sizes[inner_edges].mean(axis=1)]
+    faces, count = solid.faces[is_wall], len(nodes)
+    inner = np.unique(faces)
+    keep = _within_caps(solid, is_wall, count)
+    steps = _wall_steps(nodes, faces, keep, sizes)
+    terms = [
+        Term(distortion.costs_and_gradients, cells, sizes[solid.tetrahedra].mean(axis=1)),
+        Term(
+            prisms.costs_and_gradients,
+            np.c_[faces, count + np.searchsorted(inner, faces)],
+            np.linalg.norm(steps[faces], axis=2).mean(axis=1),
+        ),
+    ]
+    reach = INNER_REACH * sizes
+    reach[inner] *= THICKNESS
+    follow = sparse.kron(following_ends(solid, inner_edges), np.eye(3))
+    moves = blocks(keep) @ follow @ blocks(keep * reach[:, None, None])
+    moves.resize(3 * (count + len(inner)), 3 * count)  # the wall stays
+    points = np.r_[nodes + _spread(steps, cells, inner, keep), nodes[inner]]
+    for share in SHARES:
+        points = descended(points, terms, moves, iterations=60, share=share)
+    return Core(points[:count], cells, inner, nodes[inner])
