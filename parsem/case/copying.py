@@ -30,7 +30,11 @@ def _repoint_files(table: Any, old: Path, new: Path) -> None:
     for key, value in list(table.items() if isinstance(table, dict) else enumerate(table)):
         if isinstance(value, dict | list):
             _repoint_files(value, old, new)
-        elif key in ("file", "labels") and isinstance(value, str) and not os.path.isabs(value):
+        elif (
+            key in ("file", "labels", "surface")
+            and isinstance(value, str)
+            and not os.path.isabs(value)
+        ):
             table[key] = os.path.relpath(old / value, new)
 
 

@@ -8,14 +8,21 @@ from typing import Any
 from pydantic import ValidationError
 
 from parsem.case import units
-from parsem.case.limits import CASE_BYTES, DATA_BYTES, check_regular, read_at_most
+from parsem.case.limits import CASE_BYTES, DATA_BYTES, SURFACE_BYTES, check_regular, read_at_most
 from parsem.case.mesh_settings import mesh_source
 from parsem.case.overrides import Tree, parse_toml, texts_in, with_overrides
-from parsem.case.packed import is_packed, read_packed_mesh, read_packed_settings, write_packed
+from parsem.case.packed import (
+    is_packed,
+    read_packed_mesh,
+    read_packed_settings,
+    read_packed_surface,
+    write_packed,
+)
 from parsem.case.plausibility import check_openings
 from parsem.case.schema import Settings
 from parsem.case.section import explain
 from parsem.case.signal import Context
+from parsem.case.surface_mesh import surface_mesh
 from parsem.case.text import decode
 from parsem.errors import InputError, nearest_match
 from parsem.mesh.hexmesh import HexMesh
@@ -51,18 +58,19 @@ class Case:
         except ValidationError as error:
             raise InputError(f"{path}: {explain(error)}") from error
 
+    def _read(self, name: str, most: int) -> bytes:
+        if refusal := self._refusal(name):
+            raise ValueError(refusal)
+        path = self.path.parent / name
+        try:
+            return read_at_most(path, most)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
+
     def _file_content(self, name: str) -> bytes:
-        path, content = self.path.parent / name, self._stored.get(name)
-        if content is None:
-            if refusal := self._refusal(name):
-                raise ValueError(refusal)
-            try:
-                content = read_at_most(path, DATA_BYTES)
-            except (OSError, ValueError) as error:
-                reason = getattr(error, "strerror", error)
-                raise ValueError(f"cannot read {path}: {reason}") from error
-        self._files[name] = content
-        return content
+        content = self._stored.get(name)
+        self._files[name] = self._read(name, DATA_BYTES) if content is None else content
+        return self._files[name]
 
     def _refusal(self, name: str | None) -> str:
         if name is None or self._readable is None or name in self._readable:
@@ -71,14 +79,26 @@ class Case:
             f"an HDF5 case reads no other file, so '{name}' must be stored in it or given by --set"
         )
 
+    def _surface(self, name: str) -> bytes:
+        """It is read only on demand, since a case is sent to all ranks with what it has read."""
+        stored = None if self._readable is None else read_packed_surface(self.path, name)
+        try:
+            return stored or self._read(name, SURFACE_BYTES)
+        except ValueError as error:
+            raise InputError(f"{self.path}: mesh.surface: {error}.") from error
+
     def _unscaled_mesh(self) -> HexMesh:
+        table = self.settings.mesh
         if self._mesh_is_stored:
             mesh = read_packed_mesh(self.path)
+        elif table.surface is not None:
+            content = self._surface(table.surface)
+            mesh = surface_mesh(table.surface, content, table.recipe(), self.path.parent)
         else:
             for key in ("file", "labels"):
-                if refusal := self._refusal(getattr(self.settings.mesh, key)):
+                if refusal := self._refusal(getattr(table, key)):
                     raise InputError(f"{self.path}: mesh.{key}: {refusal}.")
-            mesh, self.mesh_notes = self.settings.mesh.load(self.path.parent)
+            mesh, self.mesh_notes = table.load(self.path.parent)
         self._check_boundaries(mesh.names)
         return mesh
 
@@ -100,7 +120,9 @@ class Case:
             read_packed_settings(target)  # refuses a checkpoint or someone else's HDF5 file
         mesh = self._unscaled_mesh()
         self._in_metres(mesh)
-        write_packed(target, self.tree, self._files, mesh)
+        name = self.settings.mesh.surface
+        surface = None if name is None else self._surface(name)
+        write_packed(target, self.tree, self._files, mesh, surface)
 
     def _check_boundaries(self, names: tuple[str, ...]) -> None:
         conditions = self.settings.boundary

@@ -11,7 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from parsem.case.limits import CASE_BYTES, DATA_BYTES, check_at_most, check_depth
+from parsem.case.limits import CASE_BYTES, DATA_BYTES, SURFACE_BYTES, check_at_most, check_depth
 from parsem.case.overrides import Tree
 from parsem.errors import InputError
 from parsem.files import written_atomically
@@ -29,7 +29,10 @@ def is_packed(path: Path) -> bool:
         return file.read(4) == b"\x89HDF"
 
 
-def write_packed(path: Path, tree: Tree, files: Mapping[str, bytes], mesh: HexMesh) -> None:
+def write_packed(
+    path: Path, tree: Tree, files: Mapping[str, bytes], mesh: HexMesh, surface: bytes | None
+) -> None:
+    """The surface is stored too, so that it can be meshed again at another order or size."""
     with written_atomically(path) as partial, new_hdf5(partial) as file:
         file.update(FORMAT.heading)
         file["settings"] = json.dumps(tree)
@@ -37,6 +40,9 @@ def write_packed(path: Path, tree: Tree, files: Mapping[str, bytes], mesh: HexMe
         for number, content in enumerate(files.values()):
             file[f"files/{number}"] = np.frombuffer(content, dtype=np.uint8)
         store_mesh(file, mesh)
+        if surface is not None:
+            file["surface/name"] = json.dumps(tree["mesh"]["surface"])
+            file["surface/content"] = np.frombuffer(surface, dtype=np.uint8)
 
 
 @contextmanager
@@ -66,6 +72,14 @@ def read_packed_settings(path: Path) -> tuple[Tree, dict[str, bytes]]:
         return tree, {
             name: _content(file[f"files/{n}"], DATA_BYTES) for n, name in enumerate(names)
         }
+
+
+def read_packed_surface(path: Path, name: str) -> bytes | None:
+    """The content of the surface file, if one of this name is stored."""
+    with _opened(path) as file:
+        if "surface" in file and json.loads(_content(file["surface/name"], CASE_BYTES)) == name:
+            return _content(file["surface/content"], SURFACE_BYTES)
+    return None
 
 
 def read_packed_mesh(path: Path) -> HexMesh:

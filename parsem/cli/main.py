@@ -1,5 +1,6 @@
 """The program's entry: choose the command, and turn errors into a message and an exit status."""
 
+import logging
 import os
 import sys
 import traceback
@@ -76,6 +77,18 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
     _tell(f"{kind}: {message}")
 
 
+class _Telling(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _tell(record.getMessage())
+
+
+def _show_progress() -> None:
+    """That of meshing a case's surface, which any command may set off."""
+    log = logging.getLogger("parsem")
+    log.handlers, log.propagate = [_Telling()], False
+    log.setLevel(logging.INFO)
+
+
 def _end_all_ranks(status: int) -> int:
     """After an error that only this rank may know of, the others would wait for ever."""
     sys.stdout.flush()
@@ -93,6 +106,7 @@ def main(arguments: list[str] | None = None) -> int:
     if launcher_rank() is not None:
         os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # Debian's h5py knows only of mpirun
     warnings.showwarning = _show_warning
+    _show_progress()
     try:
         return _dispatch(sys.argv[1:] if arguments is None else arguments)
     except InputError as error:

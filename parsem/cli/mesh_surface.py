@@ -1,4 +1,4 @@
-"""`parsem mesh surface`: fill a vessel's surface with coarse curved tetrahedra."""
+"""`parsem mesh surface`: fill a vessel's surface with curved hexahedra or tetrahedra."""
 
 import argparse
 import json
@@ -7,92 +7,120 @@ from typing import TYPE_CHECKING
 
 from parsem.cli.arguments import Parser
 from parsem.errors import InputError, format_point
+from parsem.mesh.filling.recipe import Recipe
 
 if TYPE_CHECKING:
-    from parsem.mesh.filling.tetrahedra.meshing import Tetrahedra
-    from parsem.mesh.hexmesh import HexMesh
-    from parsem.mesh.surface.vessel import Vessel
+    from parsem.mesh.filling.fill import Filling
 
-# Beyond this, fewer than six edges would go round a vessel.
-LARGEST_SIZE = 1.2
-LONGEST_EXTENSION = 100
-# The mesh's volume and wall area may differ from the surface's by this much without a warning.
-TOLERATED_MISFIT = 0.02
+# The order in the printed lines for a case file, and of an .h5 mesh unless another is asked for.
+USUAL_ORDER = 4
 
 
-def _parse(arguments: list[str]) -> argparse.Namespace:
+def _parse(arguments: list[str]) -> tuple[argparse.Namespace, Recipe]:
     parser = Parser(
         "mesh surface",
-        "Fill a vessel's surface with coarse curved tetrahedra, for order 3 to 5.\n"
+        "Fill a vessel's surface with coarse curved elements, for order 3 and up.\n"
         "Its ends may be open or have flat caps. The mesh keeps the surface's unit.",
     )
     parser.add_argument("surface", type=Path, metavar="SURFACE", help="an STL or VTP file")
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="default: the surface's name with .msh"
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help=".msh (Gmsh), which is quadratic, or .h5 of any order; "
+        "default: the surface's name with .msh",
+    )
+    parser.add_argument(
+        "--cells",
+        choices=("hexahedra", "tetrahedra"),
+        default="hexahedra",
+        help="default: hexahedra, and tetrahedra where those cannot be had",
     )
     parser.add_argument(
         "--size",
         type=float,
-        default=0.8,
+        default=Recipe.size,
         metavar="RADII",
-        help="the length of edges, in local vessel radii (default: %(default)s)",
+        help="the width of elements, in local vessel radii (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--layers",
+        type=int,
+        default=Recipe.layers,
+        metavar="N",
+        help="thin layers of elements along the wall (default: %(default)s)",
     )
     parser.add_argument(
         "--extend",
         type=float,
-        default=0.0,
+        default=Recipe.extend,
         metavar="DIAMETERS",
         help="add to each opening a straight tube of so many of its diameters",
     )
+    parser.add_argument(
+        "--order",
+        type=int,
+        choices=range(2, 13),
+        metavar="N",
+        help=f"of an .h5 mesh, 2 to 12 (default: {USUAL_ORDER})",
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
     options = parser.parse_args(arguments)
-    if not 0.01 <= options.size <= LARGEST_SIZE:
-        parser.error(f"--size is in vessel radii, and must be from 0.01 to {LARGEST_SIZE}")
-    if not (options.extend == 0 or 0.1 <= options.extend <= LONGEST_EXTENSION):
-        parser.error(f"--extend is in diameters, and must be 0, or 0.1 to {LONGEST_EXTENSION}")
-    return options
+    options.output = options.output or options.surface.parent / f"{options.surface.stem}.msh"
+    quadratic = options.output.suffix == ".msh"
+    if quadratic and options.order not in (None, 2):
+        parser.error("--order: a .msh mesh is of order 2. Write an .h5 file")
+    order = options.order or (2 if quadratic else USUAL_ORDER)
+    try:
+        return options, Recipe(options.size, options.layers, options.extend, order)
+    except ValueError as error:
+        parser.error(f"--{error}")
 
 
 def _check_target(target: Path, overwrite: bool) -> None:
-    if target.suffix != ".msh":
-        raise InputError(f"the output is a Gmsh mesh, so its name must end in .msh, not {target}.")
+    if target.suffix not in (".msh", ".h5"):
+        raise InputError(f"the output's name must end in .msh or .h5, not {target}.")
     if not target.parent.is_dir():
         raise InputError(f"cannot write {target}: there is no folder {target.parent}.")
     if target.exists() and not overwrite:
         raise InputError(f"{target} exists. Choose another name, or add --overwrite.")
 
 
-def _describe(vessel: "Vessel", mesh: "Tetrahedra", hexahedra: "HexMesh") -> None:
+def _describe(filling: "Filling") -> None:
     from parsem.mesh.caps import WALL
-    from parsem.mesh.measures import boundary_measures, volume
+    from parsem.mesh.measures import boundary_measures
+    from parsem.mesh.quality import scaled_jacobian_range
 
-    lengths = mesh.edge_lengths()
-    boundaries = boundary_measures(hexahedra)
-    print(f"  {len(mesh.cells)} quadratic tetrahedra, which run as {len(hexahedra)} hexahedra")
-    print(f"  least scaled Jacobian  {mesh.qualities().min():.2f}")
-    print(f"  edges of tetrahedra    {lengths.min():.3g} to {lengths.max():.3g}")
-    notes = list(vessel.notes)
-    for name, value, wanted in (
-        ("volume", volume(hexahedra), vessel.shell.volume()),
-        ("wall area", boundaries.pop(WALL).area, vessel.wall_area()),
-    ):
-        print(f"  {name:22} {value:.5g} ({100 * (value / wanted - 1):+.2f} % from the surface's)")
-        if abs(value / wanted - 1) > TOLERATED_MISFIT:
-            notes.append(f"The {name} is off. The mesh leaves out roughness finer than its --size.")
+    mesh, cells = filling.mesh, filling.tetrahedra
+    if cells:
+        prisms = f" and {len(cells.prisms)} prisms" * bool(len(cells.prisms))
+        print(
+            f"  {len(cells.cells)} quadratic tetrahedra{prisms}, which run as {len(mesh)} hexahedra"
+        )
+    else:
+        print(f"  {len(mesh)} hexahedra of order {mesh.geometry.shape[1] - 1}")
+    print(f"  least scaled Jacobian  {scaled_jacobian_range(mesh.geometry).min():.2f}")
+    if cells:
+        lengths = cells.edge_lengths()
+        print(f"  edges of tetrahedra    {lengths.min():.3g} to {lengths.max():.3g}")
+    for name, (value, misfit) in filling.measures.items():
+        print(f"  {name:22} {value:.5g} ({100 * misfit:+.2f} % from the surface's)")
     print(f"\n  {'opening':10} {'area':10} {'centre':34} outward normal")
-    for name, opening in boundaries.items():
-        centre, normal = format_point(opening.centre), format_point(opening.normal.round(3))
-        print(f"  {name:10} {opening.area:<10.4g} {centre:34} {normal}")
-    for note in notes:
+    for name, opening in boundary_measures(mesh).items():
+        if name != WALL:
+            centre, normal = format_point(opening.centre), format_point(opening.normal.round(3))
+            print(f"  {name:10} {opening.area:<10.4g} {centre:34} {normal}")
+    for note in filling.notes:
         print(f"\nWarning: {note}")
 
 
-def _case_lines(target: Path, names: list[str]) -> str:
+def _case_lines(target: Path, names: tuple[str, ...], order: int) -> str:
     wall, largest, *others = names
     return "\n\n".join(
         [
             f"[mesh]\nfile = {json.dumps(str(target), ensure_ascii=False)}\n"
-            'unit = "mm"  # that of the surface\norder = 4',
+            f'unit = "mm"  # that of the surface\norder = {order}',
             f'[boundary.{largest}]\ntype = "flow"\ninflow = "1 mL/s"',
             *(f'[boundary.{name}]\ntype = "pressure"\npressure = 0' for name in others),
             f'[boundary.{wall}]\ntype = "wall"',
@@ -101,29 +129,30 @@ def _case_lines(target: Path, names: list[str]) -> str:
 
 
 def main(arguments: list[str]) -> None:
-    options = _parse(arguments)
-    target = options.output or options.surface.parent / f"{options.surface.stem}.msh"
+    options, recipe = _parse(arguments)
+    target = options.output
     _check_target(target, options.overwrite)
 
     from parsem.files import written_atomically
-    from parsem.mesh.extras import import_extra
-    from parsem.mesh.filling.tetrahedra.meshing import fill_with_tetrahedra
+    from parsem.mesh.filling.fill import fill_surface
     from parsem.mesh.filling.tetrahedra.writing import write_tetrahedra
-    from parsem.mesh.surface.files import read_surface
-    from parsem.mesh.surface.vessel import prepare_vessel
+    from parsem.mesh.writers import keeps_any_order, write_mesh
 
-    import_extra("gmsh", "gmsh")
-    import_extra("vtkmodules.vtkCommonDataModel", "vtk")
+    def progress(line: str) -> None:
+        print(f"  {line}", flush=True)
+
+    print(f"Meshing {options.surface}", flush=True)
     try:
-        vessel = prepare_vessel(*read_surface(options.surface), options.extend)
-        print(f"Meshing {options.surface}", flush=True)
-        mesh = fill_with_tetrahedra(vessel, options.size, 0, lambda line: None)
-        hexahedra = mesh.hexahedra()
+        filling = fill_surface(options.surface, recipe, progress, options.cells == "hexahedra")
     except InputError as error:
         raise InputError(f"surface {options.surface}: {error}") from error
-    with written_atomically(target) as partial:
-        write_tetrahedra(partial, mesh)
+    if filling.tetrahedra and not keeps_any_order(target):
+        with written_atomically(target) as partial:
+            write_tetrahedra(partial, filling.tetrahedra)
+    else:
+        write_mesh(target, filling.mesh)
     print(f"Wrote {target}")
-    _describe(vessel, mesh, hexahedra)
+    _describe(filling)
     print("\nFor the case file, once you have put in your own unit, inlet and values:\n")
-    print(_case_lines(target, list(mesh.boundaries)))
+    order = recipe.order if keeps_any_order(target) else USUAL_ORDER
+    print(_case_lines(target, filling.mesh.names, order))

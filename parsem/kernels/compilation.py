@@ -18,6 +18,11 @@ import numba
 from parsem.kernels import processor
 
 
+def user_cache() -> Path:
+    caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(os.environ.get("PARSEM_CACHE") or Path(caches, "parsem"))
+
+
 @cache
 def cache_folder() -> Path:
     """A writable folder that is particular to this source, this Numba and this processor.
@@ -28,8 +33,7 @@ def cache_folder() -> Path:
     digest.update(processor.FEATURES.encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    base = Path(os.environ.get("PARSEM_CACHE") or Path(user_cache, "parsem"))
+    base = user_cache()
     name = f"{processor.NAME}-{digest.hexdigest()[:16]}"
     with suppress(OSError):
         (base / name).mkdir(parents=True, exist_ok=True)

@@ -38,6 +38,10 @@ class TriangleTree:
             self._boxes[leaves : 2 * leaves] = np.stack([low - margin, high + margin], axis=1)
             leaves //= 2
 
+    def spatial_order(self) -> Integers:
+        """The triangles' numbers, with those that are near each other mostly together."""
+        return np.argsort(np.unique(self._order, return_index=True)[1])
+
     def locate(self, points: Floats, facing: Floats | None = None) -> tuple[Integers, Floats]:
         """The nearest triangle to each point, and the barycentric weights of its nearest point.
 

@@ -1,0 +1,27 @@
+"""The faces of elements in a vessel, whose boundaries are the wall and then the openings."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from parsem.arrays import Floats, Integers
+from parsem.mesh.hexmesh import face_of
+from parsem.mesh.measures import INWARD_FACES
+from parsem.mesh.topology import linked_groups
+
+WALL_LABEL = 0
+
+
+def faces_of(values: np.ndarray) -> np.ndarray:
+    """(element, 6, j, i, ...) the faces of an element array, with i × j pointing outwards."""
+    faces = np.stack([face_of(values, face) for face in range(6)], axis=1)
+    faces[:, ~INWARD_FACES] = faces[:, ~INWARD_FACES].swapaxes(2, 3)
+    return faces
+
+
+def coinciding(points: Floats) -> tuple[Floats, Integers]:
+    """The distinct points among (..., 3), and the number that each has among those."""
+    flat = points.reshape(-1, 3)
+    reach = 1e-9 * np.ptp(flat, axis=0).max() + 1e-13 * np.abs(flat).max()
+    numbers = linked_groups(len(flat), *KDTree(flat).query_pairs(reach, output_type="ndarray").T)
+    firsts = np.unique(numbers, return_index=True)[1]
+    return flat[firsts], numbers.astype(np.int64).reshape(points.shape[:-1])

@@ -1,0 +1,86 @@
+"""From a surface file to a mesh: of hexahedra, or of tetrahedra where those cannot be had."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from parsem.mesh.caps import WALL
+from parsem.mesh.extras import import_extra
+from parsem.mesh.filling.hexahedra.meshing import fill_with_hexahedra
+from parsem.mesh.filling.hexahedra.trouble import NoHexahedra
+from parsem.mesh.filling.recipe import Recipe
+from parsem.mesh.filling.tetrahedra.meshing import Tetrahedra, fill_with_tetrahedra
+from parsem.mesh.filling.wall_fit import fitted_to_wall
+from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.measures import boundary_measures, volume
+from parsem.mesh.quality import check_not_tangled
+from parsem.mesh.surface.files import read_surface
+from parsem.mesh.surface.search import TriangleTree
+from parsem.mesh.surface.smooth_wall import SmoothWall
+from parsem.mesh.surface.vessel import Vessel, prepare_vessel
+
+# The mesh's volume and wall area may differ from the surface's by this much without a warning.
+TOLERATED_MISFIT = 0.02
+
+
+@dataclass(frozen=True)
+class Filling:
+    mesh: HexMesh
+    tetrahedra: Tetrahedra | None
+    """The quadratic cells that the mesh was cut from, if it was."""
+    measures: dict[str, tuple[float, float]]
+    """The mesh's volume and wall area, each with its relative difference from the surface's."""
+    notes: list[str]
+    """What the user may not expect."""
+
+
+def _split(tetrahedra: Tetrahedra, vessel: Vessel, order: int) -> HexMesh:
+    if order == 2:
+        return tetrahedra.hexahedra()
+    wall = vessel.shell.subset(vessel.shell.patches == 0)
+    smooth = SmoothWall(wall, TriangleTree(wall.corners))
+    return fitted_to_wall(tetrahedra.hexahedra(), smooth, vessel.rims, order)
+
+
+def fill_vessel(
+    vessel: Vessel, recipe: Recipe, progress: Callable[[str], None], hexahedra: bool = True
+) -> Filling:
+    """`progress` is told of each stage."""
+    notes, mesh, tetrahedra = list(vessel.notes), None, None
+    if hexahedra:
+        try:
+            mesh = fill_with_hexahedra(vessel, recipe, progress)
+        except NoHexahedra as failure:
+            progress(f"{failure}, so it gets tetrahedra")
+            notes.append(
+                f"Hexahedra could not be had, as {failure}. The mesh is of tetrahedra, which take "
+                "many times as long to run. Smoothing the surface there may help."
+            )
+    if mesh is None:
+        tetrahedra = fill_with_tetrahedra(vessel, recipe.size, recipe.layers, progress)
+        mesh = _split(tetrahedra, vessel, recipe.order)
+    check_not_tangled(mesh.geometry)
+    measures = {}
+    for name, value, wanted in (
+        ("volume", volume(mesh), vessel.shell.volume()),
+        ("wall area", boundary_measures(mesh)[WALL].area, vessel.wall_area()),
+    ):
+        measures[name] = value, (misfit := value / wanted - 1)
+        if abs(misfit) > TOLERATED_MISFIT:
+            notes.append(
+                f"The {name} is off by {100 * misfit:.1f} %. "
+                "The mesh leaves out roughness finer than its size."
+            )
+    return Filling(mesh, tetrahedra, measures, notes)
+
+
+def fill_surface(
+    path: Path, recipe: Recipe, progress: Callable[[str], None], hexahedra: bool = True
+) -> Filling:
+    import_extra("gmsh", "gmsh")
+    import_extra("vtkmodules.vtkCommonDataModel", "vtk")
+    points, triangles = read_surface(path)
+    progress(f"finding the openings among {len(triangles):,} triangles")
+    return fill_vessel(
+        prepare_vessel(points, triangles, recipe.extend), recipe, progress, hexahedra
+    )

@@ -1,0 +1,194 @@
+"""From centrelines to the skeleton of a mesh.
+
+Branches of like size meet at a junction, which lies about a radius upstream of their crotch.
+A much smaller one is cut off from its junction, and starts at its ostium on the trunk's wall.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from parsem.arrays import Flags, Floats
+from parsem.mesh.filling.hexahedra.choices import Choices
+from parsem.mesh.surface.centrelines.branch import Branch, chained, ends_at, leaving
+from parsem.mesh.surface.centrelines.lumen import Lumen
+from parsem.mesh.surface.centrelines.tracing import REACH, centred, sections
+from parsem.mesh.surface.shell import components, length, unit
+
+# The most oblique that a side branch's first section is laid, as a cosine.
+MOST_OBLIQUE = 0.5
+
+
+@dataclass(frozen=True)
+class Ostium:
+    centre: Floats
+    normal: Floats
+    """Out of the trunk."""
+    axis: Floats
+    """Along the trunk."""
+    trunk_centre: Floats
+    trunk_radius: float
+    radius: float
+
+
+class _Balls:
+    """The union of the balls along some branches."""
+
+    def __init__(self, branches: list[Branch]) -> None:
+        self.centres = np.concatenate([branch.points for branch in branches])
+        self.radii = np.concatenate([branch.radii for branch in branches])
+        self.tangents = np.concatenate([branch.tangents_at(branch.arcs) for branch in branches])
+
+    def hold(self, points: Floats) -> Flags:
+        middle = points.reshape(-1, 3).mean(axis=0)
+        near = length(self.centres - middle) < self.radii + length(points - middle).max()
+        return (length(points[..., None, :] - self.centres[near]) < 0.9 * self.radii[near]).any(-1)
+
+
+def _first_clear(lumen: Lumen, branch: Branch, others: _Balls, closed: bool) -> float:
+    """The arc of the first section that runs into no other vessel: the level of the crotch."""
+    for arcs in np.array_split(branch.arcs, 1 + len(branch.arcs) // 12):
+        centres, rays, distances = sections(lumen, branch, arcs)
+        on_rays = centres + np.array([0.5, 0.9])[:, None, None, None] * distances[..., None] * rays
+        clear = ~others.hold(on_rays).any(axis=(0, 2))
+        if closed:
+            clear &= (distances < 0.99 * REACH * branch.radii_at(arcs)[:, None]).all(axis=1)
+        if clear.any():
+            return float(arcs[clear.argmax()])
+    return branch.length
+
+
+def _calibre(branch: Branch) -> float:
+    """Its radius where its ball has first left the one at its start."""
+    apart = length(branch.points - branch.points[0]) > branch.radii + branch.radii[0]
+    return float(branch.radii[apart.argmax() if apart.any() else -1])
+
+
+class Skeleton:
+    def __init__(self, centrelines: list[Branch], lumen: Lumen, choices: Choices) -> None:
+        self.branches, self._lumen, self._choices = list(centrelines), lumen, choices
+        self._new_nodes = count(1 + max(ends_at(centrelines)))
+        self.ostia: dict[int, Ostium] = {}
+        """By the node at which the side branch starts."""
+        self._cut_off_side_branches()
+        self._merge_junctions()
+        self._move_junctions_to_crotches()
+        self._merge_junctions()
+
+    def junctions(self) -> dict[int, list[tuple[int, bool]]]:
+        """As in `ends_at`."""
+        return {node: ends for node, ends in ends_at(self.branches).items() if len(ends) > 1}
+
+    def arms(self, ends: list[tuple[int, bool]]) -> list[Branch]:
+        return [leaving(self.branches[index], starts) for index, starts in ends]
+
+    def crotch_levels(self, arms: list[Branch]) -> list[float]:
+        return [
+            _first_clear(self._lumen, arm, _Balls([a for a in arms if a is not arm]), closed=False)
+            for arm in arms
+        ]
+
+    def _put(self, end: tuple[int, bool], arm: Branch) -> None:
+        self.branches[end[0]] = leaving(arm, end[1])
+
+    def _rechain(self) -> None:
+        known = {(branch.start, branch.end, branch.length) for branch in self.branches}
+        known |= {(end, start, size) for start, end, size in known}
+        self.branches = [
+            branch
+            if (branch.start, branch.end, branch.length) in known
+            else centred(self._lumen, branch)
+            for branch in chained(self.branches, len(self._lumen.rims))
+        ]
+
+    def _cut_off_side_branches(self) -> None:
+        calibres = {}
+        for ends in self.junctions().values():
+            arms = self.arms(ends)
+            sizes = [_calibre(arm) for arm in arms]
+            ratio = self._choices.at(arms[0].points[0], arms[0].radii[0]).side_ratio
+            for end, size in zip(ends, sizes, strict=True):
+                if size < ratio * sorted(sizes)[-2]:
+                    calibres[node := next(self._new_nodes)] = size
+                    self._put(end, replace(self.arms([end])[0], start=node))
+        self._rechain()
+        for node in sorted(calibres, key=lambda node: -calibres[node]):
+            self._start_at_ostium(node, calibres[node])
+
+    def _start_at_ostium(self, node: int, calibre: float) -> None:
+        (end,) = ends_at(self.branches)[node]
+        (arm,) = self.arms([end])
+        # A branch that comes round to its own side has a trunk too, further along.
+        beyond = arm.arcs > 4 * arm.radii[0]
+        own = [replace(arm, points=arm.points[beyond], radii=arm.radii[beyond])] * (
+            beyond.sum() > 1
+        )
+        others = [branch for index, branch in enumerate(self.branches) if index != end[0]]
+        trunks = _Balls(others + own)
+        # The trunk has the balls that are far larger than the branch, or that hold its old start.
+        large = trunks.radii > 1.3 * calibre
+        large |= length(trunks.centres - arm.points[0]) < trunks.radii
+        trunks.centres, trunks.radii = trunks.centres[large], trunks.radii[large]
+        level = min(_first_clear(self._lumen, arm, trunks, closed=True), 0.8 * arm.length)
+        point, radius = arm.points_at(level), float(arm.radii_at(level))
+        tangent = arm.tangents_at(level + 0.5 * radius)
+        ball = int((length(trunks.centres - point) - trunks.radii).argmin())
+        normal = unit(point - trunks.centres[ball])
+        while normal @ tangent < MOST_OBLIQUE:
+            normal = unit(normal + 0.1 * tangent)
+        slant = np.sqrt(max(1 / (normal @ tangent) ** 2 - 1, 0))
+        centre = point - radius * (0.2 + slant) * tangent
+        axis = trunks.tangents[large][ball]
+        self.ostia[node] = Ostium(
+            centre, normal, axis, trunks.centres[ball], float(trunks.radii[ball]), radius
+        )
+        self._put(end, arm.restarted(level, centre, radius, node))
+
+    def _merge_junctions(self) -> None:
+        while True:
+            junctions = self.junctions()
+            shortness = [
+                branch.length / (radius := branch.radii.mean())
+                / self._choices.at(branch.points_at(branch.length / 2), radius).merging
+                if branch.start != branch.end and {branch.start, branch.end} <= junctions.keys()
+                else np.inf
+                for branch in self.branches
+            ]  # fmt: skip
+            if min(shortness) >= 1:
+                return
+            link = self.branches.pop(int(np.argmin(shortness)))
+            middle, ends = link.length / 2, ends_at(self.branches)
+            centre, radius = link.points_at(middle), float(link.radii_at(middle))
+            for end in ends[link.start] + ends[link.end]:
+                (arm,) = self.arms([end])
+                self._put(end, arm.restarted(0.8 * radius, centre, radius, link.start))
+
+    def _move_junctions_to_crotches(self) -> None:
+        """Arms that part at a narrow angle share a lumen for some way, and so a centreline."""
+        for node, ends in self.junctions().items():
+            arms = self.arms(ends)
+            levels = np.array(self.crotch_levels(arms))
+            bases = np.array([arm.points_at(at) for arm, at in zip(arms, levels, strict=True)])
+            centre, radius = arms[0].points[0], float(arms[0].radii[0])
+            widest = np.cos(np.radians(self._choices.at(centre, radius).fork_angle))
+            cosines = np.triu(unit(bases - centre) @ unit(bases - centre).T, 1)
+            groups = components(np.argwhere(cosines > widest), len(arms))
+            narrow = np.flatnonzero(groups == groups[cosines.max(axis=1).argmax()])
+            if not 1 < len(narrow) < len(arms):
+                continue
+            shares = np.linspace(0, 0.9, 28)
+            paths = np.array([arms[n].points_at(shares * levels[n]) for n in narrow])
+            radii = np.array([arms[n].radii_at(shares * levels[n]) for n in narrow])
+            weights = radii[:, -1] ** 2 / (radii[:, -1] ** 2).sum()
+            path, radii = np.einsum("a,asc->sc", weights, paths), weights @ radii
+            views = unit(bases[narrow, None] - path)
+            narrowest = np.triu(np.einsum("asc,bsc->sab", views, views), 1).max(axis=(1, 2))
+            last = int(np.r_[narrowest[:-1] <= widest, True].argmax())
+            if last:
+                moved = next(self._new_nodes)
+                self.branches.append(Branch(path[: last + 1], radii[: last + 1], node, moved))
+                for n in narrow:
+                    (arm,) = self.arms([ends[n]])
+                    self._put(ends[n], arm.restarted(levels[n], path[last], radii[last], moved))
+        self._rechain()

@@ -1,0 +1,117 @@
+"""The wall of a mesh at the run's own order: the least-squares fit to the smooth surface.
+
+Each node of the wall moves along its normal, and the shift fades out across the element behind it.
+Kinks between faces are penalised, since the wall shear would jump there.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+from parsem.arrays import Floats, Integers
+from parsem.mesh.filling.faces import WALL_LABEL, coinciding, faces_of
+from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.measures import sums_by
+from parsem.mesh.quality import scaled_jacobian_range
+from parsem.mesh.surface.rims import Rim
+from parsem.mesh.surface.shell import dot, unit
+from parsem.mesh.surface.smooth_wall import SmoothWall
+from parsem.polynomials import (
+    determinant,
+    differentiation,
+    gauss,
+    interpolation,
+    lobatto,
+    resample,
+    tangents,
+)
+
+# The fit is held back where it would take an element's scaled Jacobian below this, or lower it
+# further, and where it would take more than this share of the element's thickness.
+LEAST_JACOBIAN, DEEPEST = 0.25, 0.5
+
+
+def _normals(faces: Floats) -> Floats:
+    slopes = differentiation(lobatto(faces.shape[1])[0])
+    return np.cross(
+        np.einsum("ai,fjic->fjac", slopes, faces), np.einsum("aj,fjic->faic", slopes, faces)
+    )
+
+
+def _shifts(points: Floats, faces: Integers, directions: Floats, wall: SmoothWall) -> Floats:
+    """How far each point is to move along its direction."""
+    count = faces.shape[1]
+    places, weights = gauss(count + 2)
+    line = interpolation(lobatto(count)[0], places)
+    basis, weights = np.kron(line, line), np.kron(weights, weights)
+    nodes = faces.reshape(len(faces), -1)
+    samples, facing = basis @ points[nodes], basis @ directions[nodes]
+    gaps = wall.gaps(samples.reshape(-1, 3), facing.reshape(-1, 3))[0].reshape(len(faces), -1)
+    # Every face counts alike, so that small ones are fitted as closely for their size.
+    spread = sparse.csr_matrix((np.ones(nodes.size), (np.arange(nodes.size), nodes.ravel())))
+    mass = spread.T @ sparse.kron(sparse.eye(len(faces)), basis.T * weights @ basis) @ spread
+    loads = spread.T @ (-(gaps * weights) @ basis).ravel()
+    return cg(mass, loads, rtol=1e-6, M=sparse.diags(1 / mass.diagonal()))[0]
+
+
+def _spread_inwards(shifts: Floats, numbers: Integers) -> Floats:
+    """(element, k, j, i, 3) from the shifts of all nodes, which are zero off the wall.
+
+    The edges, faces and insides of an element that are not on the wall follow by Gordon and Hall's
+    blending, and so agree between neighbours.
+    """
+    on_wall, field = numbers >= 0, np.where(numbers[..., None] >= 0, shifts[numbers], 0)
+    share = (1 + lobatto(numbers.shape[1])[0]) / 2
+    ends = np.zeros((len(share), len(share)))
+    ends[:, 0], ends[:, -1] = 1 - share, share
+    inner = np.pad(np.ones(len(share) - 2, dtype=int), 1)
+    dimensions = inner[:, None, None] + inner[:, None] + inner
+    for dimension in (1, 2, 3):
+        rest = field
+        for axis in (1, 2, 3):
+            blend = np.moveaxis(np.tensordot(ends, rest, axes=(1, axis)), 0, axis)
+            rest = rest - blend * inner.reshape(-1, *[1] * (4 - axis))
+        field = np.where(((dimensions == dimension) & ~on_wall)[..., None], field - rest, field)
+    return field
+
+
+def fitted_to_wall(mesh: HexMesh, wall: SmoothWall, rims: list[Rim], order: int) -> HexMesh:
+    """The mesh's boundaries are the wall and then the openings. Caps stay flat."""
+    geometry = resample(mesh.geometry, order).copy()
+    wall_corners = faces_of(mesh.corners)[mesh.labels == WALL_LABEL]
+    beside = np.flatnonzero(np.isin(mesh.corners, wall_corners).any(axis=(1, 2, 3)))
+    before, labels = geometry[beside], mesh.labels[beside]
+    all_points, numbers = coinciding(before)
+    used, faces = np.unique(faces_of(numbers)[labels == WALL_LABEL], return_inverse=True)
+    points, faces = all_points[used], faces.reshape(-1, order + 1, order + 1)
+    directions = sums_by(faces.ravel(), unit(_normals(points[faces])).reshape(-1, 3))
+    normals = unit(directions)
+    places = np.full(len(all_points), -1)
+    places[used] = np.arange(len(used))
+    numbers = places[numbers]
+    on_faces = faces_of(numbers)
+    for label, rim in enumerate(rims, start=1):
+        on_rim = np.unique(on_faces[labels == label])[1:]
+        flat = normals[on_rim] - (normals[on_rim] @ rim.normal)[:, None] * rim.normal
+        normals[on_rim] = flat / dot(flat, flat).clip(0.1)[:, None]
+    shifts = _shifts(points, faces, normals, wall)[:, None] * normals
+
+    floor = np.minimum(scaled_jacobian_range(before)[:, 0] - 1e-9, LEAST_JACOBIAN)
+    doubtful = np.arange(len(beside))
+    for factor in (0.7, 0.7, 0.5, 0.5, 0.5, *[0.0] * len(beside)):
+        change = _spread_inwards(shifts, numbers[doubtful])
+        geometry[beside[doubtful]] = after = before[doubtful] + change
+        spoiled = scaled_jacobian_range(after)[:, 0] < floor[doubtful]
+        spoiled |= (_volume_ratios(after, before[doubtful]) < 1 - DEEPEST).any(axis=(1, 2, 3))
+        if not spoiled.any():
+            break
+        held = np.setdiff1d(numbers[doubtful[spoiled]], [-1])
+        shifts[held] *= factor
+        doubtful = np.flatnonzero(np.isin(numbers, held).any(axis=(1, 2, 3)))
+    return replace(mesh, geometry=geometry)
+
+
+def _volume_ratios(after: Floats, before: Floats) -> Floats:
+    return determinant(tangents(after)) / determinant(tangents(before))
