@@ -2,18 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, minimize
 
 from parsem.arrays import Flags, Floats, Integers
+from parsem.mesh.filling.tetrahedra.distortion import POWER
 from parsem.mesh.filling.tetrahedra.solid import Solid
 
 # After all cells, only the worst are smoothed, with their neighbours: these shares of them.
 SHARES = (1, 0.03, 0.01, 0.003)
 # A share of the cells is never fewer than this.
 FEWEST = 10
+ITERATIONS = 60
+# Cells of this distortion have a scaled Jacobian of about 0.2. Their nodes may leave the surface,
+# so many times, each by so many edge lengths along each axis.
+POOR, LOOSENINGS, LOOSE_REACH = 9.0, 4, 0.05
 
 
 @dataclass(frozen=True)
@@ -50,27 +56,44 @@ def following_ends(solid: Solid, inner_edges: Integers) -> sparse.csr_matrix:
     return sparse.eye(count, format="csr") + sparse.csr_matrix(halves, shape=(count, count))
 
 
-def _of_worst(nodes: Floats, terms: list[Term], share: float) -> Flags:
-    """The nodes of that share of the cells which costs most."""
+def _descended_worst(
+    nodes: Floats, terms: list[Term], moves: sparse.csr_matrix, least: Callable[[Floats], float]
+) -> Floats:
+    """Only the nodes of the worst cells take steps. `least` gives their least cost, from all."""
     costs = [term(nodes)[0] for term in terms]
-    ascending = np.sort(np.concatenate(costs))
-    least = ascending[-FEWEST - int(share * len(ascending)) :][0]
+    bound = least(np.concatenate(costs))
     chosen = np.zeros(len(nodes), dtype=bool)
     for term, own in zip(terms, costs, strict=True):
-        chosen[term.cells[own >= least]] = True
-    return chosen
+        chosen[term.cells[own >= bound]] = True
+    return descended(nodes, terms, moves[:, chosen.repeat(3)[: moves.shape[1]]], ITERATIONS)
+
+
+def polished(nodes: Floats, terms: list[Term], moves: sparse.csr_matrix) -> Floats:
+    """Descend with all cells, and then with ever fewer of the worst.
+
+    `moves` has three columns for each of the first nodes.
+    """
+    for share in SHARES:
+        nodes = _descended_worst(nodes, terms, moves, partial(_least_of_worst, share))
+    return nodes
+
+
+def _least_of_worst(share: float, costs: Floats) -> float:
+    return float(np.sort(costs)[-FEWEST - int(share * len(costs)) :][0])
+
+
+def loosened(nodes: Floats, terms: list[Term], moves: sparse.csr_matrix) -> Floats:
+    """Descend with the poor cells alone, for `moves` that take nodes off the surface."""
+    for _ in range(LOOSENINGS):
+        nodes = _descended_worst(nodes, terms, moves, lambda costs: POOR**POWER)
+    return nodes
 
 
 def descended(
-    nodes: Floats, terms: list[Term], moves: sparse.csr_matrix, iterations: int, share: float = 1
+    nodes: Floats, terms: list[Term], moves: sparse.csr_matrix, iterations: int
 ) -> Floats:
-    """The nodes after the best steps, each within ±1, of which `moves` makes their displacements.
-
-    `moves` has three columns for each of the first nodes. Only the steps of the worst `share` of
-    the cells' nodes are taken.
-    """
-    free = _of_worst(nodes, terms, share).repeat(3)[: moves.shape[1]]
-    moves = moves.tocsc()[:, free & (moves.getnnz(axis=0) > 0)].tocsr()
+    """The nodes after the best steps, each within ±1, which `moves` turns into displacements."""
+    moves = moves[:, moves.getnnz(axis=0) > 0]
     moving = np.asarray(moves.getnnz(axis=1).reshape(-1, 3).any(axis=1))
     terms = [part for term in terms if len((part := term.touching(moving)).cells)]
     if not terms:

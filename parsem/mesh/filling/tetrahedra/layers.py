@@ -11,12 +11,19 @@ from scipy import sparse
 
 from parsem.arrays import Flags, Floats, Integers
 from parsem.mesh.filling.tetrahedra import distortion, prisms
-from parsem.mesh.filling.tetrahedra.descent import SHARES, Term, blocks, descended, following_ends
+from parsem.mesh.filling.tetrahedra.descent import (
+    LOOSE_REACH,
+    Term,
+    blocks,
+    following_ends,
+    loosened,
+    polished,
+)
 from parsem.mesh.filling.tetrahedra.distortion import EDGES
 from parsem.mesh.filling.tetrahedra.smoothing import INNER_REACH
 from parsem.mesh.filling.tetrahedra.solid import Solid
 from parsem.mesh.measures import sums_by
-from parsem.mesh.surface.shell import graph, unit, vector_areas
+from parsem.mesh.surface.shell import dot, graph, unit, vector_areas
 
 # Of all the layers together, in edge lengths.
 THICKNESS = 0.3
@@ -24,6 +31,7 @@ THICKNESS = 0.3
 QUARTERS = [(0, 3, 5), (3, 1, 4), (5, 4, 2), (3, 4, 5)]
 # Sweeps of averaging over neighbours: for the thickness, and to spread the wall's step inwards.
 EVENING, SPREADING = 3, 20
+REWEIGHTINGS = 10
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Core:
     inner: Integers
     """The points that were on the wall."""
     wall: Floats
-    """Where they were."""
+    """The wall's nodes, one for each."""
 
 
 def _averaging(edges: Integers, count: int) -> sparse.csr_matrix:
@@ -52,16 +60,28 @@ def _within_caps(solid: Solid, is_wall: Flags, count: int) -> Floats:
     return keep
 
 
+def _most_normal(owners: Integers, normals: Floats, count: int) -> Floats:
+    """For each node, about the direction whose greatest angle to the normals round it is least.
+
+    At a sharp crotch their plain mean may lie behind one of the walls.
+    """
+    weights, sums = np.ones(len(owners)), np.zeros((count, 3))
+    for _ in range(REWEIGHTINGS):
+        weights /= np.bincount(owners, weights)[owners]
+        sums[: owners.max() + 1] = sums_by(owners, weights[:, None] * normals)
+        weights *= np.exp(-dot(sums[owners], normals))
+    return unit(sums)
+
+
 def _wall_steps(points: Floats, faces: Integers, keep: Floats, sizes: Floats) -> Floats:
     """(node, 3) across the layer, and zero off the wall."""
     quarters = faces[:, QUARTERS].reshape(-1, 3)
-    normals = np.zeros_like(points)
-    found = sums_by(quarters.ravel(), unit(vector_areas(points[quarters])).repeat(3, axis=0))
-    normals[: len(found)] = found
+    owners, normals = quarters.ravel(), unit(vector_areas(points[quarters])).repeat(3, axis=0)
+    outward = _most_normal(owners, np.einsum("pij,pj->pi", keep[owners], normals), len(points))
     average = _averaging(quarters[:, EDGES[:3]].reshape(-1, 2), len(points))
     for _ in range(EVENING):
         sizes = average @ sizes
-    return -THICKNESS * sizes[:, None] * unit(np.einsum("pij,pj->pi", keep, normals))
+    return -THICKNESS * sizes[:, None] * outward
 
 
 def _spread(steps: Floats, cells: Integers, inner: Integers, keep: Floats) -> Floats:
@@ -75,8 +95,8 @@ def _spread(steps: Floats, cells: Integers, inner: Integers, keep: Floats) -> Fl
     return steps
 
 
-def drawn_back(solid: Solid, is_wall: Flags) -> Core:
-    """`is_wall` is for each triangle of the skin."""
+def drawn_back(solid: Solid, is_wall: Flags, loose: Integers) -> Core:
+    """`is_wall` is for each triangle of the skin, and `loose` as in `bent`."""
     nodes, cells, inner_edges = solid.quadratic()
     sizes = np.r_[solid.sizes, solid.sizes[inner_edges].mean(axis=1)]
     faces, count = solid.faces[is_wall], len(nodes)
@@ -95,8 +115,11 @@ def drawn_back(solid: Solid, is_wall: Flags) -> Core:
     reach[inner] *= THICKNESS
     follow = sparse.kron(following_ends(solid, inner_edges), np.eye(3))
     moves = blocks(keep) @ follow @ blocks(keep * reach[:, None, None])
-    moves.resize(3 * (count + len(inner)), 3 * count)  # the wall stays
     points = np.r_[nodes + _spread(steps, cells, inner, keep), nodes[inner]]
-    for share in SHARES:
-        points = descended(points, terms, moves, iterations=60, share=share)
-    return Core(points[:count], cells, inner, nodes[inner])
+    still = sparse.csr_matrix((3 * len(inner),) * 2)
+    points = polished(points, terms, sparse.block_diag([moves, still], format="csr"))
+    if len(loose):
+        slack = LOOSE_REACH * sizes[inner] * np.isin(inner, loose)
+        off = blocks(slack[:, None, None] * np.eye(3))
+        points = loosened(points, terms, sparse.block_diag([moves, off], format="csr"))
+    return Core(points[:count], cells, inner, points[count:])

@@ -1,6 +1,11 @@
-"""From a vessel to quadratic tetrahedra: remesh its surface, fill that, and improve the cells."""
+"""From a vessel to quadratic tetrahedra: remesh its surface, fill that, and improve the cells.
+
+Prisms are then laid between the wall and the tetrahedra. Only the filling is Gmsh's:
+docs/tetrahedra.md measures the other steps against MMG's and Gmsh's.
+"""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +23,7 @@ from parsem.mesh.filling.tetrahedra.reconnection import reconnected
 from parsem.mesh.filling.tetrahedra.remeshing import coarsened
 from parsem.mesh.filling.tetrahedra.sizing import Sizes
 from parsem.mesh.filling.tetrahedra.skin import FOR_VALIDITY, creased, fitted
-from parsem.mesh.filling.tetrahedra.smoothing import bent, smoothed
+from parsem.mesh.filling.tetrahedra.smoothing import bent, settled, smoothed, straightened
 from parsem.mesh.filling.tetrahedra.solid import Solid
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.kinds import KINDS
@@ -98,12 +103,18 @@ def _boundaries(solid: Solid, names: list[str]) -> dict[str, Integers]:
     return {name: faces[labels == name] for name in dict.fromkeys(names)}
 
 
-def _without_layers(solid: Solid, names: list[str]) -> Tetrahedra:
-    return Tetrahedra(*bent(solid), np.empty((0, 18), np.int64), _boundaries(solid, names), {})
-
-
-def _with_layers(solid: Solid, names: list[str], layers: int) -> Tetrahedra:
-    core = drawn_back(solid, np.array(names)[solid.skin.patches] == WALL)
+def _finished(solid: Solid, names: list[str], layers: int, exact: bool) -> Tetrahedra:
+    """Unless `exact`, the wall may leave the surface where cells are poor. The rims never do."""
+    is_wall = np.array(names)[solid.skin.patches] == WALL
+    loose = np.setdiff1d(solid.faces[is_wall & (not exact)], solid.faces[~is_wall])
+    if not exact:
+        solid = straightened(solid, loose)
+        for share, _ in ROUNDS[2:]:
+            solid = settled(reconnected(solid, share))
+    if not layers:
+        none = np.empty((0, 18), dtype=np.int64)
+        return Tetrahedra(*bent(solid, loose), none, _boundaries(solid, names), {})
+    core = drawn_back(solid, is_wall, loose)
     points, stack = stacked(core.points, core.wall, core.inner, layers)
     caps = _boundaries(solid, names)
     wall = np.searchsorted(core.inner, caps.pop(WALL))
@@ -119,47 +130,64 @@ def _with_layers(solid: Solid, names: list[str], layers: int) -> Tetrahedra:
 
 
 def _attempts(
-    vessel: Vessel, size: float, layers: int, progress: Callable[[str], None]
+    shell: Shell, names: list[str], sizes: Sizes, layers: int, progress: Callable[[str], None]
 ) -> Iterator[tuple[Floats, Tetrahedra]]:
-    """Meshes with their qualities, each finer where the last was poor."""
-    progress("measuring the radii")
-    sizes = Sizes(vessel.shell, vessel.rims, size)
-    shell, names = creased(vessel, sizes)
+    """Meshes with their qualities: each finer where the last was poor, and then each loosened."""
     project = Projection(shell)
     progress("remeshing the wall")
     skin = coarsened(shell, project, sizes)
-    for attempt in range(ATTEMPTS):
-        if attempt:
-            progress("remeshing the wall, finer where the cells are poor")
-        skin = fitted(skin, sizes, project)
-        progress(f"filling {len(skin.triangles):,} triangles with tetrahedra")
-        solid = _filled(skin, sizes, project)
+    solids: list[Solid] = []
+    while len(solids) < ATTEMPTS:
+        try:
+            skin = fitted(skin, sizes, project)
+            progress(f"filling {len(skin.triangles):,} triangles with tetrahedra")
+            solids.append(_filled(skin, sizes, project))
+        except InputError:
+            if not solids:
+                raise
+            break
         progress("laying prisms on the wall" if layers else "curving the inner edges")
-        mesh = _with_layers(solid, names, layers) if layers else _without_layers(solid, names)
-        qualities = mesh.qualities()
-        yield qualities, mesh
+        mesh = _finished(solids[-1], names, layers, exact=True)
+        yield (qualities := mesh.qualities()), mesh
         if not sizes.reduce(mesh.centres()[qualities < GOOD_ENOUGH], FOR_VALIDITY):
-            return
+            break
+        if len(solids) < ATTEMPTS:
+            progress("remeshing the wall, finer where the cells are poor")
+    progress("rounding the wall off where the cells stay poor")
+    for solid in solids:
+        mesh = _finished(solid, names, layers, exact=False)
+        yield mesh.qualities(), mesh
+
+
+def _best(attempts: Iterator[tuple[Floats, Tetrahedra]]) -> Tetrahedra:
+    """The first mesh that is good enough, or else the least poor."""
+    poor = []
+    for qualities, mesh in attempts:
+        if qualities.min() >= GOOD_ENOUGH:
+            return mesh
+        poor.append((qualities, mesh))
+    qualities, mesh = max(poor, key=lambda attempt: attempt[0].min())
+    if not qualities.min() > 0:
+        raise InputError(
+            f"its cells stay tangled near {format_point(mesh.centres()[qualities.argmin()])}. "
+            "Smooth the surface there, or ask for a smaller size."
+        )
+    return mesh
 
 
 def fill_with_tetrahedra(
     vessel: Vessel, size: float, layers: int, progress: Callable[[str], None]
 ) -> Tetrahedra:
     """`size` is the length of edges, in local radii, and `layers` counts the layers of prisms."""
-    attempts = []
-    try:
-        for attempt in _attempts(vessel, size, layers, progress):
-            attempts.append(attempt)
-    except InputError:
-        if not attempts:  # otherwise only a refinement failed
-            raise
-    qualities, mesh = max(attempts, key=lambda attempt: attempt[0].min())
-    if qualities.min() > 0:
-        return mesh
-    place = format_point(mesh.centres()[qualities.argmin()])
+    progress("measuring the radii")
+    sizes = Sizes(vessel.shell, vessel.rims, size)
+    shell, names = creased(vessel, sizes)
+    if names != vessel.names:
+        with suppress(InputError):
+            return _best(_attempts(shell, names, sizes.afresh(), layers, progress))
+        progress("starting again, with the wall's creases taken for roughness")
     if layers:
-        progress(f"leaving out the wall layers, which stay tangled near {place}")
-        return fill_with_tetrahedra(vessel, size, 0, progress)
-    raise InputError(
-        f"its cells stay tangled near {place}. Smooth the surface there, or ask for a smaller size."
-    )
+        with suppress(InputError):
+            return _best(_attempts(vessel.shell, vessel.names, sizes.afresh(), layers, progress))
+        progress("starting again, without wall layers")
+    return _best(_attempts(vessel.shell, vessel.names, sizes, 0, progress))

@@ -27,7 +27,7 @@ UPRIGHT, STEEPEST_FLIP = 0.5, 0.85
 def roundness(corners: Floats) -> Floats:
     """1 for an equilateral triangle and 0 for a flat one."""
     squares = ((corners - np.roll(corners, 1, axis=1)) ** 2).sum(axis=(1, 2))
-    return 4 * np.sqrt(3) * length(vector_areas(corners)) / squares
+    return 4 * np.sqrt(3) * length(vector_areas(corners)) / np.maximum(squares, 1e-200)
 
 
 def _linked(matrix: sparse.csr_matrix, first: Integers, second: Integers) -> Flags:

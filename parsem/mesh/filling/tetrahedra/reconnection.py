@@ -5,7 +5,7 @@ joined to one apex: a vertex of the cavity, or a new point. That one rule makes 
 splits. The skin never changes.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
@@ -80,6 +80,14 @@ class _Pass:
                 bases = faces[~own[index]]
                 yield cavity, np.column_stack([bases, np.full(len(bases), apexes[index])])
 
+    def _conforms(self, cavity: set[int], added: Integers) -> bool:
+        """Where cells overlap, an apex that sees all its faces may repeat one from elsewhere."""
+        faces = Counter(map(frozenset, added[:, FACES].reshape(-1, 3).tolist()))
+        return all(
+            count + len(set.intersection(*(self.around[vertex] for vertex in face)) - cavity) <= 2
+            for face, count in faces.items()
+        )
+
     def improve(self, number: int) -> None:
         trials = list(self._trials(number))
         if not trials:
@@ -91,6 +99,8 @@ class _Pass:
         if new[best] > 0.99 * old[best]:
             return
         cavity, added = trials[best]
+        if not self._conforms(cavity, added):
+            return
         if (apex := added[0, 3]) >= self.used:
             for values in (self.solid.points, self.solid.sizes):
                 values[self.used] = values[apex]

@@ -3,6 +3,8 @@
 The radius at a point of the wall is half the distance to the opposite wall, along the normal.
 """
 
+from copy import copy
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -10,25 +12,35 @@ from scipy.spatial import KDTree
 
 from parsem.arrays import Floats
 from parsem.errors import InputError, format_point
+from parsem.mesh.measures import sums_by
 from parsem.mesh.surface.rims import Rim
 from parsem.mesh.surface.search import TriangleTree
-from parsem.mesh.surface.shell import Shell, length, unit
+from parsem.mesh.surface.shell import Shell, dot, length, unit
 
 SAMPLES_PER_EDGE = 4
 NEIGHBOURS = 12
 # How fast sizes may grow with distance, and by what factor they shrink on request.
 GROWTH, REDUCTION = 0.3, 0.75
-MOST_WALL_TRIANGLES = 20_000
+MOST_WALL_TRIANGLES = 500_000
+
+
+def _smoothed_normals(shell: Shell) -> Floats:
+    """For each triangle, the normal of the wall round it. They are zero on the caps."""
+    vectors = shell.vector_areas * (shell.patches == 0)[:, None]
+    for _ in range(2):
+        vectors = sums_by(shell.triangles.ravel(), vectors.repeat(3, 0))[shell.triangles].sum(1)
+    return unit(vectors) * (shell.patches == 0)[:, None]
 
 
 def _radii(shell: Shell, tree: TriangleTree, points: Floats, normals: Floats) -> Floats:
-    """A ray that leaves by an opening gives the whole extent."""
+    """A ray that meets an opening, or a crumple in its own wall, gives the whole extent."""
     extent = np.ptp(shell.points, axis=0).max()
     starts, rays = points - 1e-5 * extent * normals, -2 * extent * normals
     fractions, hit = tree.first_hits(starts, starts + rays)
-    # A ray from a crumpled triangle meets its neighbour, so each point goes by those round it.
+    # Single rays go astray, so each point goes by those round it.
     nearby = KDTree(points).query(points, k=min(NEIGHBOURS, len(points)))[1]
-    radii = np.where(shell.patches[hit] == 0, fractions.clip(1e-5), 1) * extent
+    opposite = dot(_smoothed_normals(shell)[hit], rays) > 0
+    radii = np.where(opposite, fractions.clip(1e-5), 1) * extent
     return np.median(radii[nearby], axis=1)
 
 
@@ -98,16 +110,25 @@ class Sizes:
     def __call__(self, points: Floats) -> Floats:
         return self._sizes[self._tree.query(points)[1]]
 
+    def afresh(self) -> "Sizes":
+        """A copy that can be reduced without changing these."""
+        other = copy(self)
+        other._sizes = self._unreduced.copy()
+        return other
+
     def unreduced(self, points: Floats) -> Floats:
         return self._unreduced[self._tree.query(points)[1]]
 
     def reduce(self, points: Floats, least_share: float) -> bool:
         """Ask for shorter edges round the points. False if they are as short as they may be."""
         before = self._sizes.copy()
-        for point, size in zip(points, self(points), strict=True):
-            near = [self._tree.query(point)[1], *self._tree.query_ball_point(point, size / 2)]
+        sizes, nearest = self(points), self._tree.query(points)[1]
+        around = self._tree.query_ball_point(points, sizes / 2)
+        for size, closest, others in zip(sizes, nearest, around, strict=True):
+            near = [closest, *others]
             wanted = np.maximum(REDUCTION * size, least_share * self._unreduced[near])
             self._sizes[near] = np.minimum(self._sizes[near], wanted)
         changed = bool((self._sizes < before).any())
-        self._grade()
+        if changed:
+            self._grade()
         return changed

@@ -21,6 +21,8 @@ STRAY = 0.06
 # The least share of their first length that edges keep: for a closer fit, and for a valid mesh.
 # A sharp crease would draw ever shorter edges, and those set the time step.
 FOR_FIT, FOR_VALIDITY = 0.55, 0.25
+# Crossings that multiply by this much in a round are a fold, which finer triangles only spread.
+SPREADING = 10
 
 
 def creased(vessel: Vessel, sizes: Sizes) -> tuple[Shell, list[str]]:
@@ -47,12 +49,18 @@ def _strays(skin: Shell, project: Projection, sizes: Sizes) -> Floats:
 
 def fitted(skin: Shell, sizes: Sizes, project: Projection) -> Shell:
     """Remesh, and again more finely where the triangles miss the surface or cut each other."""
+    sound, crossed = None, np.empty((0, 3))
     for _ in range(5):
         skin = aligned(remeshed(skin, project, sizes), project)
+        before, crossed = len(crossed), crossings(skin)[0]
+        if not len(crossed):
+            sound = skin
+        elif before and len(crossed) > SPREADING * before:
+            break
         closer = sizes.reduce(_strays(skin, project, sizes), FOR_FIT)
-        parted = sizes.reduce(crossings(skin)[0], FOR_VALIDITY)
+        parted = sizes.reduce(crossed, FOR_VALIDITY)
         if not (closer or parted):
             break
-    if len(places := crossings(skin)[0]):
-        raise crossing_error(places[0])
-    return skin
+    if sound is None:
+        raise crossing_error(crossed[0])
+    return sound

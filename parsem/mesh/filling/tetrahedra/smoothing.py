@@ -6,15 +6,26 @@ import numpy as np
 from scipy import sparse
 
 from parsem.arrays import Floats, Integers
-from parsem.mesh.filling.tetrahedra.descent import SHARES, Term, blocks, descended, following_ends
+from parsem.mesh.filling.tetrahedra.descent import (
+    LOOSE_REACH,
+    Term,
+    blocks,
+    descended,
+    following_ends,
+    loosened,
+    polished,
+)
 from parsem.mesh.filling.tetrahedra.distortion import costs_and_gradients
 from parsem.mesh.filling.tetrahedra.projection import Projection, edge_normals, point_normals
 from parsem.mesh.filling.tetrahedra.solid import Solid
+from parsem.mesh.surface.shell import length
 
 # The farthest that an inner node moves in one go, in edge lengths.
 INNER_REACH = 0.5
 # The factor by which putting its nodes back on the surface may raise a cell's cost.
 SETBACK = 5
+# The distance of an edge's middle from its chord's, in lengths, at which it counts as folded.
+FOLDED = 0.2
 
 
 def _term(solid: Solid, cells: Integers) -> Term:
@@ -56,12 +67,32 @@ def smoothed(solid: Solid, project: Projection, slide: float) -> Solid:
     return moved
 
 
-def bent(solid: Solid) -> tuple[Floats, Integers]:
-    """The final nodes and cells, in which inner edges bend to make room for the curved wall."""
+def settled(solid: Solid) -> Solid:
+    """Only the inner vertices move."""
+    return _slid(solid, np.zeros((solid.outer_count, 3, 3)), 0)
+
+
+def straightened(solid: Solid, loose: Integers) -> Solid:
+    """Of the `loose` middles, those that fold their edges into a slit go back between its ends."""
+    edges = loose[loose >= len(solid.skin.points)]
+    start, end = solid.points[solid.skin.edges[edges - len(solid.skin.points)].T]
+    folded = length(solid.points[edges] - (start + end) / 2) > FOLDED * length(end - start)
+    points = solid.points.copy()
+    points[edges[folded]] = (start + end)[folded] / 2
+    return replace(solid, points=points)
+
+
+def bent(solid: Solid, loose: Integers) -> tuple[Floats, Integers]:
+    """The final nodes and cells, in which inner edges bend to make room for the curved wall.
+
+    The `loose` nodes of the wall may leave the surface, where cells are poor.
+    """
     nodes, cells, inner_edges = solid.quadratic()
     sizes = np.r_[solid.sizes, solid.sizes[inner_edges].mean(axis=1)]
-    sizes[: solid.outer_count] = 0
-    moves = blocks(INNER_REACH * sizes[:, None, None] * np.eye(3))
-    for share in SHARES:
-        nodes = descended(nodes, [_term(solid, cells)], moves, iterations=60, share=share)
+    reach, terms = INNER_REACH * sizes, [_term(solid, cells)]
+    reach[: solid.outer_count] = 0
+    nodes = polished(nodes, terms, blocks(reach[:, None, None] * np.eye(3)))
+    if len(loose):
+        reach[loose] = LOOSE_REACH * sizes[loose]
+        nodes = loosened(nodes, terms, blocks(reach[:, None, None] * np.eye(3)))
     return nodes, cells
