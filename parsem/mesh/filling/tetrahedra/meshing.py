@@ -23,7 +23,7 @@ from parsem.mesh.filling.tetrahedra.reconnection import reconnected
 from parsem.mesh.filling.tetrahedra.remeshing import coarsened
 from parsem.mesh.filling.tetrahedra.sizing import Sizes
 from parsem.mesh.filling.tetrahedra.skin import FOR_VALIDITY, creased, fitted
-from parsem.mesh.filling.tetrahedra.smoothing import bent, settled, smoothed, straightened
+from parsem.mesh.filling.tetrahedra.smoothing import bent, centred, settled, smoothed, straightened
 from parsem.mesh.filling.tetrahedra.solid import Solid
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.kinds import KINDS
@@ -95,7 +95,7 @@ def _filled(skin: Shell, sizes: Sizes, project: Projection) -> Solid:
     solid = Solid(skin, points, sizes(points), tetrahedra)
     for share, slide in ROUNDS:
         solid = smoothed(reconnected(solid, share), project, slide)
-    return solid
+    return centred(solid, project)
 
 
 def _boundaries(solid: Solid, names: list[str]) -> dict[str, Integers]:

@@ -21,7 +21,7 @@ SAMPLES_PER_EDGE = 4
 NEIGHBOURS = 12
 # How fast sizes may grow with distance, and by what factor they shrink on request.
 GROWTH, REDUCTION = 0.3, 0.75
-MOST_WALL_TRIANGLES = 500_000
+MOST_WALL_TRIANGLES, MOST_TETRAHEDRA = 500_000, 1_000_000
 
 
 def _smoothed_normals(shell: Shell) -> Floats:
@@ -44,13 +44,19 @@ def _radii(shell: Shell, tree: TriangleTree, points: Floats, normals: Floats) ->
     return np.median(radii[nearby], axis=1)
 
 
-def _check_count(points: Floats, areas: Floats, sizes: Floats) -> None:
-    if (count := (areas / sizes**2).sum() * 4 / np.sqrt(3)) > MOST_WALL_TRIANGLES:
-        raise InputError(
-            f"its wall would take some {count:,.0f} triangles, of {MOST_WALL_TRIANGLES:,} allowed. "
-            f"It is narrowest near {format_point(points[sizes.argmin()])}. "
-            "Ask for a larger size, cut off the finest branches, or part walls that cross there."
-        )
+def _check_count(points: Floats, areas: Floats, sizes: Floats, fraction: float) -> None:
+    triangles = (areas / sizes**2).sum() * 4 / np.sqrt(3)
+    # A tube has about one tetrahedron for each wall triangle and each edge length in its radius.
+    for count, most, cells in (
+        (triangles, MOST_WALL_TRIANGLES, "wall triangles"),
+        (triangles / fraction, MOST_TETRAHEDRA, "tetrahedra"),
+    ):
+        if count > most:
+            raise InputError(
+                f"it would take some {count:,.0f} {cells}, of {most:,} allowed. "
+                f"It is narrowest near {format_point(points[sizes.argmin()])}. "
+                "Ask for a larger size, or cut off the finest branches."
+            )
 
 
 def _samples(shell: Shell, widest: float, fraction: float) -> tuple[Floats, Floats, Floats]:
@@ -58,7 +64,7 @@ def _samples(shell: Shell, widest: float, fraction: float) -> tuple[Floats, Floa
     tree, wall = TriangleTree(shell.corners), shell.subset(shell.patches == 0)
     centres = wall.corners.mean(axis=1)
     sizes = fraction * np.minimum(_radii(shell, tree, centres, wall.normals), widest)
-    _check_count(centres, wall.areas, sizes)
+    _check_count(centres, wall.areas, sizes, fraction)
     ends = np.cumsum(wall.areas * (SAMPLES_PER_EDGE / sizes) ** 2)
     marks, spacing = np.linspace(0, ends[-1], int(ends[-1]) + 50, endpoint=False, retstep=True)
     chosen = np.searchsorted(ends, marks)
@@ -91,7 +97,7 @@ class Sizes:
             wanted = fraction * _rim_radii(outline, rim.radius)
             np.minimum.at(self._sizes, self._tree.query(outline)[1], wanted)
         self._grade()
-        _check_count(points, areas, self._sizes)
+        _check_count(points, areas, self._sizes, fraction)
         self._unreduced = self._sizes.copy()
 
     def _grade(self) -> None:

@@ -15,7 +15,7 @@ from parsem.mesh.filling.tetrahedra.descent import (
     loosened,
     polished,
 )
-from parsem.mesh.filling.tetrahedra.distortion import costs_and_gradients
+from parsem.mesh.filling.tetrahedra.distortion import POWER, costs_and_gradients
 from parsem.mesh.filling.tetrahedra.projection import Projection, edge_normals, point_normals
 from parsem.mesh.filling.tetrahedra.solid import Solid
 from parsem.mesh.surface.shell import length
@@ -24,6 +24,8 @@ from parsem.mesh.surface.shell import length
 INNER_REACH = 0.5
 # The factor by which putting its nodes back on the surface may raise a cell's cost.
 SETBACK = 5
+# The distortion up to which a cell gives way to a smoother wall.
+BEARABLE = 6.0
 # The distance of an edge's middle from its chord's, in lengths, at which it counts as folded.
 FOLDED = 0.2
 
@@ -64,6 +66,22 @@ def smoothed(solid: Solid, project: Projection, slide: float) -> Solid:
         if not len(spoiled):
             break
         freedom[spoiled[spoiled < outer]] = 0
+    return moved
+
+
+def centred(solid: Solid, project: Projection) -> Solid:
+    """The skin's edges get their middle nodes halfway along, except where cells would be poor.
+
+    A node off centre makes the wall wavy between nodes, and its shear several times as noisy.
+    """
+    count, cells = len(solid.skin.points), solid.quadratic()[1]
+    moved = replace(solid, points=solid.points.copy())
+    middles = project.middles(replace(solid.skin, points=solid.points[:count]))
+    moved.points[count : solid.outer_count] = middles
+    bearable = np.maximum(1.01 * solid.costs(solid.tetrahedra), BEARABLE**POWER)
+    while len(spoiled := cells[moved.costs(solid.tetrahedra) > bearable]):
+        outer = spoiled[spoiled < solid.outer_count]
+        moved.points[outer] = solid.points[outer]
     return moved
 
 
