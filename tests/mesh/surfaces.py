@@ -28,6 +28,20 @@ def tube(length=3.0, rings=13, around=48):
     return revolved(np.linspace(0, length, rings), 1, around)
 
 
+def chamber(cut):
+    """A unit sphere on a tube, cut off by a plane at this angle from its pole."""
+    angles = np.linspace(cut, np.pi - 0.4, 40)
+    return revolved([*np.cos(angles), -2], [*np.sin(angles), np.sin(0.4)])
+
+
+def ring(turns, pitch=0.0):
+    """A tube of radius 1, wound round the z axis."""
+    points, triangles = tube(length=2 * np.pi * turns, rings=60)
+    x, y, angle = points.T
+    rise = pitch * angle / (2 * np.pi)
+    return np.c_[(3 + x) * np.cos(angle), (3 + x) * np.sin(angle), y + rise], triangles
+
+
 def contour(distance, low, high, step):
     """Where a function of x, y and z is zero, as from a scan. Open where it leaves the box."""
     axes = [np.arange(a, b + step / 2, step) for a, b in zip(low, high, strict=True)]

@@ -11,7 +11,17 @@ import pytest
 pytest.importorskip("gmsh")
 pytest.importorskip("vtkmodules")
 
-from mesh.surfaces import jumbled, quadrilaterals, revolved, tee, tube, write_stl, write_vtp
+from mesh.surfaces import (
+    chamber,
+    jumbled,
+    quadrilaterals,
+    revolved,
+    ring,
+    tee,
+    tube,
+    write_stl,
+    write_vtp,
+)
 from support import SHARED, needs_shared
 
 from parsem.errors import InputError
@@ -114,20 +124,6 @@ def test_a_blind_end_gets_a_note():
     vessel = prepared(*revolved([-2, *np.sin(angles)], [1, *np.cos(angles)]))
     assert vessel.names == ["wall", "opening1"]
     assert "only one opening" in vessel.notes[0]
-
-
-def chamber(cut):
-    """A unit sphere on a tube, cut off by a plane at this angle from its pole."""
-    angles = np.linspace(cut, np.pi - 0.4, 40)
-    return revolved([*np.cos(angles), -2], [*np.sin(angles), np.sin(0.4)])
-
-
-def ring(turns, pitch=0.0):
-    """A tube of radius 1, wound round the z axis."""
-    points, triangles = tube(length=2 * np.pi * turns, rings=60)
-    x, y, angle = points.T
-    rise = pitch * angle / (2 * np.pi)
-    return np.c_[(3 + x) * np.cos(angle), (3 + x) * np.sin(angle), y + rise], triangles
 
 
 def test_a_plane_cut_through_a_chamber_is_an_opening():

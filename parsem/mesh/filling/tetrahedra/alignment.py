@@ -11,10 +11,14 @@ import numpy as np
 from parsem.arrays import Floats, Integers
 from parsem.mesh.filling.tetrahedra.operations import flipped, independent, roundness
 from parsem.mesh.filling.tetrahedra.projection import Projection, point_normals
+from parsem.mesh.surface.patches import edge_cosines
 from parsem.mesh.surface.shell import Shell, dot, length, pair_keys, unit, vector_areas
 
 # An edge's distance from the surface over its length. A sixth of a circle has 0.13.
 BULGE = 0.18
+# The least cosine between neighbours' normals. Over the slit between two branches that run side by
+# side, sharper edges fold over each other.
+SHARPEST = -0.5
 ROUNDS, TRIALS = 12, 10
 
 
@@ -52,17 +56,35 @@ def _moved(
     return replace(shell, points=points)
 
 
+def _folded(shell: Shell) -> Integers:
+    """The vertices of triangles that lie back to back."""
+    beside = shell.edge_sides[(edge_cosines(shell) < SHARPEST) & ~shell.on_curve] // 3
+    return np.unique(shell.triangles[beside])
+
+
+def _round(shell: Shell, vertices: Integers, project: Projection, seed: int) -> Shell:
+    """Move vertices and flip their edges, but leave alone those where that would make a fold."""
+    known = _folded(shell)
+    for _ in range(3):
+        if not len(vertices):
+            break
+        moved = _moved(shell, vertices, project, np.random.default_rng(seed))
+        near = np.asarray(np.isin(moved.edges, vertices).any(axis=1))
+        moved = flipped(
+            moved, near, lambda corners, patches: _merits(corners, patches, project), 0.2
+        )
+        if not len(new := np.setdiff1d(_folded(moved), known)):
+            return moved
+        vertices = np.setdiff1d(vertices, shell.edges[np.isin(shell.edges, new).any(axis=1)])
+    return shell
+
+
 def aligned(shell: Shell, project: Projection) -> Shell:
-    random = np.random.default_rng(0)
     vertices = np.empty(0, dtype=np.int64)
-    for _ in range(ROUNDS):
+    for seed in range(ROUNDS):
         gaps = length(project.middles(shell) - shell.points[shell.edges].mean(axis=1))
         vertices = np.union1d(vertices, shell.edges[gaps > BULGE * shell.edge_lengths])
         if not len(vertices):
             break
-        shell = _moved(shell, vertices, project, random)
-        near = np.asarray(np.isin(shell.edges, vertices).any(axis=1))
-        shell = flipped(
-            shell, near, lambda corners, patches: _merits(corners, patches, project), 0.2
-        )
+        shell = _round(shell, vertices, project, seed)
     return shell

@@ -19,6 +19,9 @@ from parsem.mesh.surface.shell import (
     vector_areas,
 )
 
+# Whether new edges are not to be made, from their two vertices and a triangle that each replaces.
+Barred = Callable[[Integers, Integers, Integers], Flags]
+
 LONGEST = 4 / 3
 # A new triangle's normal keeps this cosine with the surface's, so that none folds over.
 UPRIGHT, STEEPEST_FLIP = 0.5, 0.85
@@ -64,7 +67,9 @@ def independent(moves: Integers, needs: Integers, ranks: Floats) -> Flags:
     return chosen
 
 
-def collapsed(shell: Shell, sizes: Floats, shortest: float, random: np.random.Generator) -> Shell:
+def collapsed(
+    shell: Shell, sizes: Floats, shortest: float, random: np.random.Generator, barred: Barred
+) -> Shell:
     """Merge vertices into neighbours that are nearer than `shortest` times their size."""
     count, points = len(shell.points), shell.points
 
@@ -101,6 +106,8 @@ def collapsed(shell: Shell, sizes: Floats, shortest: float, random: np.random.Ge
         | (relative(goal, left) > np.maximum(LONGEST, 1.05 * longest))
         | (cuts_ear(shell, goal, left) & (shell.point_supports[gone] != shell.point_supports[left]))
     )
+    asked = new_edge & (np.bincount(gone, spoils, count)[gone] == 0)
+    spoils[asked] = barred(goal[asked], left[asked], sides[asked] // 3)
     fine = np.bincount(gone, spoils, count)[gone] == 0
     # Two collapses may neither change one triangle nor make one edge.
     chosen = independent(
@@ -123,6 +130,7 @@ def flipped(
     among: Flags | bool = True,
     merit: Callable[[Floats, Integers], Floats] = lambda corners, patches: roundness(corners),
     least_cosine: float = STEEPEST_FLIP,
+    barred: Barred | None = None,
 ) -> Shell:
     """Swap the diagonal of each pair of triangles whose worse one gains in merit by it."""
     c, d = shell.sides[following(shell.edge_sides.T), 1]
@@ -136,6 +144,8 @@ def flipped(
     normals = unit(vector_areas(corners)).reshape(-1, 2, 3)
     upright = dot(normals, unit(shell.vector_areas[pairs].sum(axis=1))[:, None]).min(axis=1)
     edges = np.flatnonzero((gain > 1e-6) & (upright > least_cosine))
+    if barred:
+        edges = edges[~barred(c[edges], d[edges], pairs[edges, 0])]
     needs = np.c_[-1 - pairs[edges], pair_keys(c, d)[edges]]
     chosen = independent(np.repeat(edges, 3), needs.ravel(), -gain)
     triangles = shell.triangles.copy()

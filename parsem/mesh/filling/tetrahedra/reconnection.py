@@ -51,17 +51,19 @@ class _Pass:
                 self.around[vertex].add(number)
         self.costs += self.solid.costs(tetrahedra).tolist()
 
-    def _cavities(self, number: int) -> Iterator[set[int]]:
+    def _cavities(self, number: int) -> Iterator[tuple[list[int], set[int]]]:
+        """Each vertex, edge and face of a tetrahedron, with the tetrahedra round it."""
         for count in (1, 2, 3):
             for part in combinations(self.tetrahedra[number], count):
                 if count > 1 or part[0] >= self.solid.outer_count:
-                    yield set.intersection(*(self.around[vertex] for vertex in part))
+                    yield list(part), set.intersection(*(self.around[vertex] for vertex in part))
 
     def _trials(self, number: int) -> Iterator[tuple[set[int], Integers]]:
         """Cavities, each with tetrahedra that fill it."""
         points, sizes = self.solid.points, self.solid.sizes
         trial = self.used
-        for cavity in self._cavities(number):
+        pinched = self.solid.pinched(np.array([self.tetrahedra[number]]))[0]
+        for part, cavity in self._cavities(number):
             faces = _outer_faces([self.tetrahedra[member] for member in cavity])
             vertices = np.unique(faces)
             corners = points[faces]
@@ -70,8 +72,12 @@ class _Pass:
             # The second place is off the skin, where the cavity's middle may lie almost on it.
             outer = (self.solid.middles(np.stack([faces, np.roll(faces, 1, 1)], -1)) >= 0).all(1)
             lift = 0.3 * size * unit(normals[outer].sum(axis=0))
-            new = trial + np.arange(1 + outer.any())
-            points[new] = (points[vertices].mean(axis=0) + np.array([0 * lift, lift]))[: len(new)]
+            places = (points[vertices].mean(axis=0) + np.array([0 * lift, lift]))[: 1 + outer.any()]
+            if pinched and len(part) == 2:
+                # Halving the inner edge parts two wall faces, even where no other apex would do.
+                places = np.vstack([places, points[part].mean(axis=0) + lift / 30])
+            new = trial + np.arange(len(places))
+            points[new] = places
             sizes[new], trial = size, trial + len(new)
             apexes = np.r_[vertices, new]
             own = (faces == apexes[:, None, None]).any(axis=2)

@@ -1,23 +1,49 @@
 """Coarse, nearly equilateral triangles on a closed surface.
 
 Long edges are split, short ones collapsed, diagonals flipped and vertices spread out, in turns:
-the incremental remeshing of Botsch and Kobbelt (2004).
+the incremental remeshing of Botsch and Kobbelt (2004). docs/tetrahedra.md measures it against
+MMG's and Gmsh's.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from parsem.arrays import Flags
-from parsem.mesh.filling.tetrahedra.operations import LONGEST, collapsed, cuts_ear, flipped
+from parsem.arrays import Flags, Floats, Integers
+from parsem.mesh.filling.tetrahedra.operations import LONGEST, Barred, collapsed, cuts_ear, flipped
 from parsem.mesh.filling.tetrahedra.projection import Projection, edge_normals, point_normals
 from parsem.mesh.filling.tetrahedra.sizing import Sizes
 from parsem.mesh.measures import sums_by
-from parsem.mesh.surface.shell import Shell, dot
+from parsem.mesh.surface.shell import Shell, dot, length, pair_keys
 
 SHORTEST = 0.75
+# No step may take an edge's middle further from the surface than this share of its length, or else
+# a web climbs the slit between two branches. This share of the wanted size is only roughness.
+BRIDGE, ROUGHNESS = 0.22, 0.04
 # Coarsening by stages keeps the triangles in shape, and close to the surface, on the way.
 STAGES = (0.1, 0.2, 0.3, 0.45, 0.6)
+
+
+def _bridging(shell: Shell, project: Projection, sizes: Floats) -> Callable[..., Floats]:
+    """Gives how far edges stray from the surface, over how far they may."""
+
+    def excess(first: Integers, second: Integers, triangles: Integers) -> Floats:
+        start, end, patches = shell.points[first], shell.points[second], shell.patches[triangles]
+        middles = (start + end) / 2
+        gaps = length(project(middles, pair_keys(patches, patches), 0 * middles) - middles)
+        return gaps / np.maximum(BRIDGE * length(end - start), ROUGHNESS * sizes[first])
+
+    return excess
+
+
+def _barred(shell: Shell, project: Projection, sizes: Floats) -> Barred:
+    excess = _bridging(shell, project, sizes)
+    return lambda *edges: excess(*edges) > 1
+
+
+def _flipped(shell: Shell, project: Projection, sizes: Sizes) -> Shell:
+    return flipped(shell, barred=_barred(shell, project, sizes(shell.points)))
 
 
 def _relaxed(shell: Shell, project: Projection, sizes: Sizes) -> Shell:
@@ -38,6 +64,12 @@ def _relaxed(shell: Shell, project: Projection, sizes: Sizes) -> Shell:
     normals = point_normals(shell)
     freedom = project.freedom(shell.points, supports, normals)
     points = project(shell.points + np.einsum("pij,pj->pi", freedom, steps), supports, normals)
+    edges, wanted = (*shell.edges.T, shell.edge_sides[:, 0] // 3), sizes(shell.points)
+    after = _bridging(replace(shell, points=points), project, wanted)(*edges)
+    far = np.flatnonzero(after > 1)
+    before = _bridging(shell, project, wanted)(*(part[far] for part in edges))
+    held = shell.edges[far[after[far] > before]]
+    points[held] = shell.points[held]
     while True:
         moved = replace(shell, points=points)
         folded = shell.triangles[dot(moved.normals, shell.normals) < 0.5]
@@ -56,10 +88,14 @@ def _split(shell: Shell, project: Projection, edges: Flags) -> Shell:
     return shell.split(edges, found)
 
 
-def _coarsened(shell: Shell, sizes: Sizes, shortest: float, random: np.random.Generator) -> Shell:
+def _coarsened(
+    shell: Shell, project: Projection, sizes: Sizes, shortest: float, random: np.random.Generator
+) -> Shell:
     while True:
         before = len(shell.points)
-        shell = flipped(collapsed(shell, sizes(shell.points), shortest, random))
+        wanted = sizes(shell.points)
+        shell = collapsed(shell, wanted, shortest, random, _barred(shell, project, wanted))
+        shell = _flipped(shell, project, sizes)
         if len(shell.points) > 0.98 * before:
             return shell
 
@@ -68,12 +104,12 @@ def coarsened(shell: Shell, project: Projection, sizes: Sizes) -> Shell:
     """From triangles of any size and shape to roughly the wanted ones."""
     random = np.random.default_rng(0)
     for _ in range(12):  # each round halves the long, thin triangles that CAD programs make
-        shell = _coarsened(shell, sizes, STAGES[0], random)
+        shell = _coarsened(shell, project, sizes, STAGES[0], random)
         if not (long := _long(shell, sizes)).any():
             break
         shell = _split(shell, project, long)
     for shortest in STAGES[1:]:
-        shell = _relaxed(_coarsened(shell, sizes, shortest, random), project, sizes)
+        shell = _relaxed(_coarsened(shell, project, sizes, shortest, random), project, sizes)
     return shell
 
 
@@ -81,10 +117,10 @@ def remeshed(shell: Shell, project: Projection, sizes: Sizes) -> Shell:
     random = np.random.default_rng(0)
     for _ in range(10):
         shell = _split(shell, project, _long(shell, sizes) | cuts_ear(shell, *shell.edges.T))
-        shell = _coarsened(shell, sizes, SHORTEST, random)
+        shell = _coarsened(shell, project, sizes, SHORTEST, random)
         for _ in range(2):
-            shell = flipped(_relaxed(shell, project, sizes))
+            shell = _flipped(_relaxed(shell, project, sizes), project, sizes)
     shell = _split(shell, project, cuts_ear(shell, *shell.edges.T))
     for _ in range(4):
-        shell = _relaxed(flipped(shell), project, sizes)
+        shell = _relaxed(_flipped(shell, project, sizes), project, sizes)
     return shell

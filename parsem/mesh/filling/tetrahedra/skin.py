@@ -21,8 +21,8 @@ STRAY = 0.06
 # The least share of their first length that edges keep: for a closer fit, and for a valid mesh.
 # A sharp crease would draw ever shorter edges, and those set the time step.
 FOR_FIT, FOR_VALIDITY = 0.55, 0.25
-# Crossings that multiply by this much in a round are a fold, which finer triangles only spread.
-SPREADING = 10
+# More crossings than this, and one for each hundred triangles, are a fold that would only spread.
+MOST_CROSSINGS = 100
 
 
 def creased(vessel: Vessel, sizes: Sizes) -> tuple[Shell, list[str]]:
@@ -49,14 +49,14 @@ def _strays(skin: Shell, project: Projection, sizes: Sizes) -> Floats:
 
 def fitted(skin: Shell, sizes: Sizes, project: Projection) -> Shell:
     """Remesh, and again more finely where the triangles miss the surface or cut each other."""
-    sound, crossed = None, np.empty((0, 3))
+    sound = None
     for _ in range(5):
-        skin = aligned(remeshed(skin, project, sizes), project)
-        before, crossed = len(crossed), crossings(skin)[0]
-        if not len(crossed):
-            sound = skin
-        elif before and len(crossed) > SPREADING * before:
+        skin = remeshed(skin, project, sizes)
+        if len(crossed := crossings(skin)[0]) > MOST_CROSSINGS + len(skin.triangles) / 100:
             break
+        skin = aligned(skin, project)
+        if not len(crossed := crossings(skin)[0]):
+            sound = skin
         closer = sizes.reduce(_strays(skin, project, sizes), FOR_FIT)
         parted = sizes.reduce(crossed, FOR_VALIDITY)
         if not (closer or parted):

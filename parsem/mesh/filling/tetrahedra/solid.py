@@ -52,6 +52,9 @@ class Solid:
         penalties = np.where(self._is_pinched(middles), PINCH_PENALTY, 1)
         return penalties * costs(nodes, self.sizes[tetrahedra].mean(axis=1))
 
+    def pinched(self, tetrahedra: Integers) -> Flags:
+        return self._is_pinched(self.middles(tetrahedra[:, EDGES]))
+
     def _triangle_keys(self, sides: Integers) -> Integers:
         """From the skin's edges (..., 3). No other triangle has both of the two lowest."""
         return np.sort(sides)[..., :2] @ [len(self.skin.edges), 1]
