@@ -59,10 +59,6 @@ class Misfit(NamedTuple):
     weights: Floats
     gaps: Floats
     """(face, sample) heights along the normals, kept up to date."""
-    pulls: Floats
-    """(node, 3) a further force on each node, of a spring with ..."""
-    springs: Floats
-    """(node,) ... this stiffness."""
 
 
 @register_jitable(forceinline=True)
@@ -162,9 +158,6 @@ def _add_misfit(node: int, wall: Misfit, system: Floats) -> None:
                 weight = 2 * wall.weights[face, q] * share
                 normal = n[face, q, 0], n[face, q, 1], n[face, q, 2]
                 _add_outer(system, weight * wall.gaps[face, q], weight * share, normal)
-    for i in range(3):
-        system[3, i] -= wall.pulls[node, i]
-        system[i, i] += wall.springs[node]
 
 
 @register_jitable
@@ -195,8 +188,6 @@ def _move(node: int, step: Any, mesh: Distortion, wall: Misfit) -> None:
         for q in range(wall.basis.shape[1]):
             height = dot((n[face, q, 0], n[face, q, 1], n[face, q, 2]), step)
             wall.gaps[face, q] += wall.basis[place, q] * height
-    for i in range(3):
-        wall.pulls[node, i] -= wall.springs[node] * step[i]
 
 
 @summing_kernel

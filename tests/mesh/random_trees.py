@@ -12,6 +12,8 @@ from scipy.spatial.transform import Rotation
 
 from parsem.mesh.surface.shell import Shell, components, graph, length, unit
 
+THINNEST = 0.07  # of the trunk's radius
+
 
 @dataclass
 class Tube:
@@ -67,7 +69,9 @@ def fork(random, tubes, count):
     for radius, azimuth in zip(radii, azimuths, strict=True):
         heading = tilted(random, parent.heading, random.uniform(20, 55) + 10 * (count - 2), azimuth)
         added.append(bent_tube(random, parent.points[-1], heading, radius, hidden=radius))
-    if all(stays_clear(tube, tubes + [t for t in added if t is not tube]) for tube in added):
+    if radii.min() > THINNEST and all(
+        stays_clear(tube, tubes + [t for t in added if t is not tube]) for tube in added
+    ):
         parent.is_open = False
         return added
     return []
@@ -84,7 +88,7 @@ def side_branch(random, tubes):
     angle, share = random.uniform(40, 110), np.exp(random.uniform(np.log(0.1), np.log(0.8)))
     hidden = radius / np.sin(np.radians(angle))
     tube = bent_tube(random, start, tilted(random, along, angle), share * radius, hidden)
-    return [tube] if stays_clear(tube, tubes) else []
+    return [tube] if share * radius > THINNEST and stays_clear(tube, tubes) else []
 
 
 def sac(random, tubes):
@@ -131,8 +135,7 @@ def grown(random, openings):
             if kind < 0.35
             else fork(random, tubes, 2 + (kind > 0.8 and missing > 1))
         )
-        if all(tube.radii.min() > 0.06 for tube in added):
-            tubes += added
+        tubes += added
     extras = []
     for feature in (loop, sac):
         if random.random() < 0.5:

@@ -8,7 +8,7 @@ import numpy as np
 from parsem.arrays import Flags, Floats, Integers
 from parsem.mesh.filling.faces import WALL_LABEL, faces_of
 from parsem.mesh.hexmesh import INTERIOR, HexMesh
-from parsem.mesh.topology import number_entities, outer_faces
+from parsem.mesh.topology import face_corners, number_entities, number_rows, outer_faces, twins
 from parsem.polynomials import lobatto, resample
 
 
@@ -44,6 +44,29 @@ class Blocks:
         """(face, j, i) the nodes of the wall's faces, as in `faces_of`."""
         return faces_of(self.cells)[self.labels == WALL_LABEL]
 
+    def moved_to(self, points: Floats) -> "Blocks":
+        moved = replace(self, points=points)
+        vars(moved).update(labels=self.labels, wall=self.wall)  # these are slow to find again
+        return moved
+
+    def in_line(self) -> Integers:
+        """(pair, 2) of 3 element + direction, for elements that follow each other through a face."""
+        return np.c_[twins(number_rows(face_corners(self.corners)).ravel())] // 2
+
+    def round_about(self, elements: Flags, rings: int) -> Flags:
+        """These elements, and so many rings of those that share a vertex with them."""
+        corners = self.corners.reshape(-1, 8)
+        for _ in range(rings):
+            touched = np.zeros(len(self.points), dtype=bool)
+            touched[corners[elements]] = True
+            elements = np.asarray(touched[corners].any(axis=1))
+        return elements
+
+    def linear(self) -> "Blocks":
+        """With straight sides, and without the points that no corner uses."""
+        used, cells = np.unique(self.corners, return_inverse=True)
+        return Blocks(self.points[used], cells.reshape(-1, 2, 2, 2), self.caps[used])
+
     def quadratic(self) -> "Blocks":
         numbers = number_entities(self.corners)
         cells = np.unique(numbers, return_inverse=True)[1].reshape(numbers.shape)
@@ -76,8 +99,9 @@ class Blocks:
         return replace(blocks, points=blocks.points + steps)
 
     def mesh(self, names: list[str]) -> HexMesh:
-        corners = np.unique(self.corners, return_inverse=True)[1].reshape(-1, 2, 2, 2)
-        return HexMesh(corners, self.geometry, self.labels.astype(np.int32), tuple(names))
+        return HexMesh(
+            self.linear().cells, self.geometry, self.labels.astype(np.int32), tuple(names)
+        )
 
 
 def with_labels(points: Floats, cells: Integers, labels: Integers) -> Blocks:

@@ -2,71 +2,141 @@
 
 import numpy as np
 
-from parsem.arrays import Floats
+from parsem.arrays import Flags, Floats
 from parsem.mesh.filling.hexahedra.blocks import Blocks
 from parsem.mesh.filling.hexahedra.relaxation import Relaxation
 from parsem.mesh.filling.hexahedra.trouble import NoHexahedra
 from parsem.mesh.quality import scaled_jacobian_range
 from parsem.mesh.surface.rims import Rim
-from parsem.mesh.surface.shell import length
+from parsem.mesh.surface.shell import graph, length
 from parsem.mesh.surface.smooth_wall import SmoothWall
 
 # The scaled Jacobian below which an element gets further work, and that which it must reach.
 GOOD, LEAST = 0.3, 0.21
 # The wall's stiffness and the rounding ε, stage by stage: a loose wall lets elements unfold.
 UNTANGLING = ((3, 0.5), (10, 0.3), (30, 0.1), (100, 0.03))
-STIFF, SHARP = 300, 0.02
+STIFF, SHARP = 300, 0.005
+# If a greater share of the elements is poor, the layout is past mending.
+HOPELESS = 0.2
+EVENING = 3
 
 
-def _check(blocks: Blocks, qualities: Floats, least: float, reason: str) -> Blocks:
-    if (bad := qualities < least).any():
+def _qualities(blocks: Blocks) -> Floats:
+    return scaled_jacobian_range(blocks.geometry)[:, 0]
+
+
+def _hopeless(poor: Flags) -> bool:
+    return bool(poor.sum() > max(100, HOPELESS * len(poor)))
+
+
+def _evened(blocks: Blocks, lengths: Floats) -> Floats:
+    """Lengths (element, direction), raised where they are short beside the next in line."""
+    neighbours = graph(blocks.in_line(), lengths.size)
+    counts, logs = neighbours @ np.ones(lengths.size), np.log(lengths.ravel())
+    for _ in range(EVENING):
+        logs += (neighbours @ logs - counts * logs) / 4
+    return np.maximum(lengths, np.exp(logs).reshape(lengths.shape))
+
+
+def _checked(blocks: Blocks, qualities: Floats, least: float) -> Blocks:
+    if (bad := ~(qualities > least)).any():
         centres = blocks.geometry[bad].mean(axis=(1, 2, 3))
-        raise NoHexahedra(reason, centres[np.argsort(qualities[bad])])
+        fault = "skewed" if qualities.min() > 0 else "tangled"
+        raise NoHexahedra(f"elements stay {fault}", centres[np.argsort(qualities[bad])])
     return blocks
 
 
-def _mend(work: Relaxation, stiffness: float, turns: int) -> None:
-    """Give the worst elements more weight, and let them be of any length that suits their angles."""
-    for _ in range(turns):
-        jacobians = work.scaled_jacobians()
-        if not (bad := jacobians.min(axis=1) < GOOD).any():
-            return
-        low = (jacobians < GOOD) & (jacobians > 0)
-        work.weights[jacobians < GOOD] *= 2
-        work.lengths[low] = np.sqrt(work.lengths * length(work.tangents()))[low]
-        work.relax(4, stiffness, SHARP, work.near(bad, rings=1), sweeps=3)
-
-
 class Fitting:
+    """Each method gives untangled elements, or raises NoHexahedra."""
+
     def __init__(self, wall: SmoothWall, rims: list[Rim]) -> None:
         self._wall, self._rims = wall, rims
 
+    def _relaxation(self, blocks: Blocks, region: Flags | None = None) -> Relaxation:
+        """A whole mesh is measured at its nodes, which is cheap, and a region between them too."""
+        samples = blocks.order + 1 if region is None else 2 * blocks.order + (blocks.order > 1)
+        return Relaxation(blocks, self._wall, self._rims, samples, region)
+
+    def _mended(self, blocks: Blocks, stiffness: float, least: float) -> Blocks:
+        """Give the worst elements more weight, and any lengths that suit their angles."""
+        qualities = _qualities(blocks)
+        for _ in range(3):
+            if qualities.min() >= GOOD or _hopeless(qualities < GOOD):
+                break
+            region = blocks.round_about(qualities < GOOD, rings=1)
+            work = self._relaxation(blocks, region)
+            for _ in range(4):
+                jacobians = work.scaled_jacobians()
+                if jacobians.min() >= GOOD:
+                    break
+                low = (jacobians < GOOD) & (jacobians > 0)
+                work.weights[jacobians < GOOD] *= 2
+                work.lengths[low] = np.sqrt(work.lengths * length(work.tangents()))[low]
+                work.relax(2, stiffness, SHARP if jacobians.min() > 0 else 0.1)
+            blocks, qualities[region] = work.blocks, work.scaled_jacobians().min(axis=1)
+            if qualities.min() > (GOOD + LEAST) / 2:
+                break
+            stiffness /= 3  # the fit must give way
+        return _checked(blocks, qualities, least)
+
     def untangled(self, blocks: Blocks) -> Blocks:
         """Straight-sided elements, with their vertices on the wall."""
-        work = Relaxation(blocks, self._wall, self._rims, samples=2)
+        work = self._relaxation(blocks)
+        work.lengths[:] = _evened(blocks, work.lengths[:, 0])[:, None]
         for stiffness, rounding in UNTANGLING:
-            work.relax(8, stiffness, rounding, sweeps=3)
-        for _ in range(2):
-            if (tangled := work.scaled_jacobians().min(axis=1) < 0.05).any():
+            work.relax(8, stiffness, rounding)
+        for rings in (2, 3):
+            blocks = work.blocks
+            if (tangled := _qualities(blocks) < 0.05).any():
+                work = self._relaxation(blocks, blocks.round_about(tangled, rings))
                 for stiffness, rounding in ((0.5, 1), *UNTANGLING):
-                    work.relax(12, stiffness, rounding, work.near(tangled, rings=2), sweeps=3)
-        _mend(work, UNTANGLING[-1][0], turns=3)
-        return _check(work.blocks, work.scaled_jacobians().min(axis=1), 0, "elements stay tangled")
+                    work.relax(12, stiffness, rounding)
+        return self._mended(work.blocks, UNTANGLING[-1][0], least=0)
 
-    def curved(self, blocks: Blocks, stiffnesses: tuple[float, ...] = (30, 100, STIFF)) -> Blocks:
-        work = Relaxation(blocks, self._wall, self._rims, samples=3)
-        for stiffness in stiffnesses:
-            work.relax(3, stiffness, SHARP)
-        _mend(work, STIFF, turns=4)
-        return work.blocks
+    def evened(self, blocks: Blocks, growth: Floats) -> Blocks:
+        """Straight-sided elements, grown by about these factors (element, direction)."""
+        work = self._relaxation(blocks.linear())
+        work.lengths *= growth[:, None]
+        for stiffness, rounding in UNTANGLING[2:]:
+            work.relax(3 if (growth == 1).all() else 8, stiffness, rounding)
+        return self._mended(work.blocks, UNTANGLING[-1][0], least=0)
+
+    def curved(self, blocks: Blocks) -> Blocks:
+        """Quadratic elements from straight-sided ones, with their faces on the wall."""
+        straight, delicate = blocks.quadratic(), np.zeros(len(blocks.cells), dtype=bool)
+        for _ in range(3):
+            works = [Relaxation(straight, self._wall, self._rims, 3, ~delicate)]
+            if delicate.any():
+                works.append(self._relaxation(straight, straight.round_about(delicate, rings=1)))
+                works[1].points = works[0].points
+            for stiffness in np.repeat([STIFF / 10, STIFF / 3, STIFF], 3):
+                for work in works:
+                    work.relax(1, stiffness, SHARP, sweeps=2)
+            blocks = works[0].blocks
+            # An element that has folded between its nodes is easier to keep sound than to mend.
+            folded = _qualities(blocks) < 0.05
+            if not (folded & ~delicate).any() or _hopeless(folded):
+                break
+            delicate |= folded
+        return self._mended(blocks, STIFF, least=0)
+
+    def refitted(self, blocks: Blocks, changed: Flags) -> Blocks:
+        """After some quadratic elements have been changed."""
+        work = Relaxation(blocks, self._wall, self._rims, 3, blocks.round_about(changed, rings=1))
+        work.relax(6, STIFF, SHARP, sweeps=2)
+        return self._mended(work.blocks, STIFF, least=0)
+
+    def drawn_to(self, blocks: Blocks, targets: Floats, elements: Flags) -> Blocks:
+        """Stretch these quadratic elements, and their neighbours, over points that they miss."""
+        region = blocks.round_about(elements, rings=2)
+        for _ in range(3):  # each takes the lengths that the last has left
+            work = Relaxation(blocks, self._wall, self._rims, 3, region)
+            work.relax(4, STIFF / 2, SHARP, targets=targets)
+            blocks = work.blocks
+        return self.refitted(blocks, elements)
 
     def finished(self, blocks: Blocks) -> Blocks:
-        """Sound between the nodes too."""
-        blocks = self.curved(blocks, (STIFF, STIFF))
-        if scaled_jacobian_range(blocks.geometry).min() < GOOD:
-            work = Relaxation(blocks, self._wall, self._rims, samples=5)
-            _mend(work, STIFF, turns=6)
-            blocks = work.blocks
-        return _check(
-            blocks, scaled_jacobian_range(blocks.geometry)[:, 0], LEAST, "elements stay skewed"
-        )
+        work = self._relaxation(blocks)
+        for rounding in (0.1, SHARP):  # a new wall layer may be tangled in a crotch
+            work.relax(3, STIFF, rounding, sweeps=2)
+        return self._mended(work.blocks, STIFF, LEAST)

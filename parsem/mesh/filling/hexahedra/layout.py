@@ -1,7 +1,7 @@
 """Straight-sided hexahedra round a skeleton: a core of 2 by 2, and a ring round it (an O-grid).
 
-A section has nine vertices: eight on spokes from its centre, and the centre last. Even spokes point
-at the middles of the core's sides. The core is first made as wide as the vessel.
+A section has nine vertices: eight on its outline, and the centre last. The core is first made as
+wide as the vessel, and then draws back from the wall as the ring is wrapped round it.
 """
 
 from dataclasses import dataclass
@@ -12,9 +12,16 @@ from parsem.arrays import Floats, Integers
 from parsem.mesh.filling.hexahedra.blocks import Blocks
 from parsem.mesh.filling.hexahedra.choices import Choices
 from parsem.mesh.filling.hexahedra.junction import join_branches
+from parsem.mesh.filling.hexahedra.outlines import (
+    dome_outline,
+    fan_outline,
+    ostium_outline,
+    section_outline,
+)
 from parsem.mesh.filling.hexahedra.skeleton import Ostium, Skeleton
-from parsem.mesh.filling.hexahedra.stations import element_lengths, station_arcs, twisted_frames
-from parsem.mesh.surface.centrelines.frames import spokes
+from parsem.mesh.filling.hexahedra.stations import End, Mark, Stations, place_stations
+from parsem.mesh.surface.centrelines.branch import Branch
+from parsem.mesh.surface.centrelines.frames import across, spokes
 from parsem.mesh.surface.centrelines.lumen import Lumen
 from parsem.mesh.surface.shell import length, unit
 
@@ -22,8 +29,8 @@ GRID = np.array([[5, 6, 7], [4, 8, 0], [3, 2, 1]])
 QUADRANTS = np.array([GRID[j : j + 2, i : i + 2] for j in range(2) for i in range(2)])
 # The core's share of each spoke: at the middles of its sides, and at its corners.
 CORE = np.array([0.53, 0.63] * 4)
-# No spoke is longer than so many inscribed radii.
-REACH = 3.0
+# The owner of a junction's vertices, which belong to no one branch.
+JUNCTION = -1
 
 
 @dataclass(frozen=True)
@@ -38,194 +45,130 @@ class Root:
     """The eight round those."""
 
 
-@dataclass(frozen=True)
-class _JunctionEnd:
-    level: float
-    """The distance from the junction to the branch's first section."""
-    section: Integers
-    first: Floats
+def _seen_from(section: Integers, starts: bool, turn: int = 0) -> Integers:
+    """A section that goes round the other way at a branch's far end, with `turn` as its first."""
+    order = (np.arange(8) - turn) * (1 if starts else -1)
+    return section[[*order % 8, 8]]
 
 
 class Layout:
     def __init__(self, skeleton: Skeleton, lumen: Lumen, choices: Choices, spacing: float) -> None:
         """`spacing` is a factor on the elements' length."""
         self._skeleton, self._lumen, self._choices = skeleton, lumen, choices
-        self._spacing = spacing
-        self._parts: list[tuple[Floats, Floats, Integers]] = []
+        self._spacing, self._neighbours = spacing, skeleton.neighbours()
+        self._vertices: list[tuple[Floats, Floats, Integers, Integers]] = []
         self._count = 0
-        self._ends: dict[tuple[int, bool], _JunctionEnd] = {}
-        self._roots: dict[int, tuple[int, Integers]] = {}
+        self._fans: dict[tuple[int, bool], tuple[End, Integers]] = {}
+        self._roots: list[tuple[Ostium, int, Integers]] = []
         for ends in skeleton.junctions().values():
             self._add_junction(ends)
-        ostia = self._ostia_by_trunk()
-        stacks = [self._add_branch(n, ostia[n]) for n in range(len(skeleton.branches))]
+        stacks = [self._add_branch(*item) for item in enumerate(self._ostia_by_trunk())]
         pairs = np.concatenate([np.stack([stack[:-1], stack[1:]], axis=1) for stack in stacks])
         cells = pairs[:, :, QUADRANTS].swapaxes(1, 2).reshape(-1, 2, 2, 2)
-        points, steps, tags = (np.concatenate(column) for column in zip(*self._parts, strict=True))
-        core = Blocks(points, cells, tags[:, 0])
+        points, steps, caps, owners = map(np.concatenate, zip(*self._vertices, strict=True))
+        core = Blocks(points, cells, caps)
         self.blocks = core.wrapped(steps)
-        on_wall = np.unique(core.wall)
-        self.owners: Integers = np.r_[tags[:, 1], tags[on_wall, 1]]
-        """The branch of each vertex, or -1 at a junction."""
-        inner = np.arange(len(points))
+        on_wall, inner = np.unique(core.wall), np.arange(len(points))
         inner[on_wall] = len(points) + np.arange(len(on_wall))
-        self.roots = [
-            Root(skeleton.ostia[node], branch, inner[section], section[:8])
-            for node, (branch, section) in self._roots.items()
-        ]
+        self.owners: Integers = np.r_[owners, owners[on_wall]]
+        """The branch of each vertex."""
+        self.roots = [Root(*root, inner[section], section[:8]) for *root, section in self._roots]
 
-    def _add(self, points: Floats, steps: Floats, cap: int = 0, branch: int = -1) -> Integers:
-        """Number some vertices. `steps` lead from each to its place in the finished core."""
-        self._parts.append((points, steps, np.tile([cap, branch], (len(points), 1))))
+    def _add(self, points: Floats, middle: Floats, owner: int, cap: int = 0) -> Integers:
+        """Number some vertices, which will draw back towards `middle`."""
+        shares = np.r_[CORE, CORE.mean()][:, None] if len(points) == 9 else CORE.mean()
+        tags = (np.full(len(points), tag) for tag in (cap, owner))
+        self._vertices.append((points, (1 - shares) * (middle - points), *tags))
         self._count += len(points)
         return np.arange(self._count - len(points), self._count)
-
-    def _spoke_ends(self, centre: Floats, rays: Floats, radius: float) -> Floats:
-        distances = self._lumen.distances(centre, rays, np.array(REACH * radius))
-        # A spoke may have gone up a side branch.
-        beside = (np.roll(distances, 1) + np.roll(distances, -1)) / 2
-        return centre + np.minimum(distances, 1.4 * beside)[:, None] * rays
 
     def _add_junction(self, ends: list[tuple[int, bool]]) -> None:
         arms = self._skeleton.arms(ends)
         centre, radius = arms[0].points[0], float(arms[0].radii[0])
-        levels = [max(level, 0.5 * radius) for level in self._skeleton.crotch_levels(arms)]
-        bases = np.array([arm.points_at(at) for arm, at in zip(arms, levels, strict=True)])
-        radii = np.array([arm.radii_at(at) for arm, at in zip(arms, levels, strict=True)])
+        levels = np.maximum(self._skeleton.crotch_levels(arms), 0.5 * radius)
+        bases, tangents, radii = (
+            np.array(list(map(at, arms, levels)))
+            for at in (Branch.points_at, Branch.tangents_at, Branch.radii_at)
+        )
         junction = join_branches(unit(bases - centre), radii)
-        sums, weights = (
-            np.zeros((junction.outlines.max() + 1, 3)),
-            np.zeros(junction.outlines.max() + 1),
+        others = [self._neighbours[index] for index, _ in ends]
+        sections = zip(
+            others, bases, tangents, across(junction.firsts, tangents), radii, strict=True
         )
-        for n, arm in enumerate(arms):
-            tangent = arm.tangents_at(levels[n])
-            first = unit(junction.firsts[n] - (junction.firsts[n] @ tangent) * tangent)
-            ring = self._spoke_ends(bases[n], spokes(tangent, 8, first), radii[n])
-            sums[junction.outlines[n]] += ring
-            weights[junction.outlines[n]] += 1
-        offsets = sums / weights[:, None] - centre
-        rays = unit(offsets)
-        offsets = (
-            self._lumen.distances(centre, rays, 1.5 * length(offsets).clip(radius))[:, None] * rays
-        )
-        offsets = np.r_[offsets, np.zeros((1, 3))]
-        numbers = self._add(centre + offsets, (CORE.mean() - 1) * offsets)
-        lead = self._choices.at(centre, radius).lead
+        rings = np.array([section_outline(self._lumen, *section) for section in sections])
+        outline = fan_outline(self._lumen, centre, junction, rings, radius)
+        numbers = self._add(np.r_[outline, [centre]], centre, JUNCTION)
+        margins = levels + self._choices.at(centre, radius).lead * radii
         for n, end in enumerate(ends):
             section = numbers[[*junction.outlines[n], -1]]
-            self._ends[end] = _JunctionEnd(levels[n] + lead * radii[n], section, junction.firsts[n])
+            self._fans[end] = End(margins[n], first=junction.firsts[n]), section
 
-    def _ostia_by_trunk(self) -> list[list[tuple[float, Floats]]]:
-        """For each branch, the arcs and directions of the ostia on it, the largest first."""
+    def _ostia_by_trunk(self) -> list[list[Mark]]:
+        """For each branch, the ostia on it, the largest first."""
         branches = self._skeleton.branches
-        found: list[list[tuple[float, Floats]]] = [[] for _ in branches]
+        found: list[list[Mark]] = [[] for _ in branches]
+        owners = np.repeat(np.arange(len(branches)), [len(branch.points) for branch in branches])
+        points = np.concatenate([branch.points for branch in branches])
         for ostium in self._skeleton.ostia.values():
-            index = int(np.argmin([length(b.points - ostium.trunk_centre).min() for b in branches]))
+            index = owners[length(points - ostium.trunk_centre).argmin()]
             trunk = branches[index]
             near = length(trunk.points - ostium.trunk_centre) < 2 * ostium.trunk_radius
             n = np.where(near, length(trunk.points - ostium.centre), np.inf).argmin()
-            found[index].append((trunk.arcs[n], ostium.centre - trunk.points[n]))
+            found[index].append(Mark(trunk.arcs[n], ostium.centre - trunk.points[n]))
         return found
 
-    def _end_plane(self, node: int) -> Floats | None:
-        """The normal, pointing out of the branch, of an opening or an ostium."""
-        if node < len(self._lumen.rims):
-            return self._lumen.rims[node].normal
-        return -self._skeleton.ostia[node].normal if node in self._skeleton.ostia else None
+    def _end(self, index: int, starts: bool) -> End:
+        (arm,) = self._skeleton.arms([(index, starts)])
+        if (index, starts) in self._fans:
+            return self._fans[index, starts][0]
+        if arm.start < len(self._lumen.rims):
+            return End(0, plane=self._lumen.rims[arm.start].normal)
+        if ostium := self._skeleton.ostia.get(arm.start):
+            return End(0, plane=-ostium.normal, first=ostium.axis)
+        return End(0.1 * arm.radii[0])
 
-    def _add_branch(self, index: int, ostia: list[tuple[float, Floats]]) -> Integers:
+    def _add_section(self, index: int, stations: Stations, n: int, node: int) -> Integers:
+        """`node` is that of the opening or the ostium at which it lies, or -1."""
+        branch, arc = self._skeleton.branches[index], stations.arcs[n]
+        centre, radius = branch.points_at(arc), branch.radii_at(arc)
+        frame = stations.normals[n], stations.firsts[n]
+        if ostium := self._skeleton.ostia.get(node):
+            ring = ostium_outline(ostium, branch.tangents_at(arc), spokes(frame[0], 8, frame[1]))
+        else:
+            # In the cap's own plane, the rays would graze the rim.
+            back = 0.02 * radius * self._lumen.rims[node].normal if node >= 0 else 0
+            ring = (
+                section_outline(self._lumen, self._neighbours[index], centre - back, *frame, radius)
+                + back
+            )
+        centre = ring.mean(axis=0)
+        section = self._add(np.r_[ring, [centre]], centre, index, cap=node + 1)
+        if ostium:
+            self._roots.append((ostium, index, _seen_from(section, node == branch.start)))
+        return section
+
+    def _add_dome(self, index: int, stations: Stations, starts: bool) -> Integers:
+        branch, n = self._skeleton.branches[index], 0 if starts else -1
+        rays = spokes(stations.normals[n], 8, stations.firsts[n])
+        ahead = stations.normals[n] * (-1 if starts else 1)
+        outline = dome_outline(self._lumen, branch.points[n], ahead, rays, branch.radii[n])
+        return self._add(outline, branch.points[n], index)
+
+    def _add_branch(self, index: int, ostia: list[Mark]) -> Integers:
         """(section, 9) with the fans of its junctions and the domes of its blind ends."""
         branch = self._skeleton.branches[index]
-        nodes = branch.start, branch.end
-        junctions = [self._ends.get((index, starts)) for starts in (True, False)]
-        planes = [self._end_plane(node) for node in nodes]
-        marks = [arc for arc, _ in ostia]
-        sizes = element_lengths(branch, marks) * self._spacing
-        sizes *= self._choices.spacings(branch.points, branch.radii)
-        margins = np.array([
-            junction.level if junction else 0.0 if plane is not None else 0.4 * radius
-            for junction, plane, radius in zip(junctions, planes, branch.radii[[0, -1]], strict=True)
-        ])  # fmt: skip
-        if margins.sum() > branch.length:
-            margins *= branch.length / margins.sum()
-        arcs = station_arcs(branch, sizes, margins[0], branch.length - margins[1], marks)
-        if planes[0] is not None and planes[1] is not None and len(arcs) == 1:
-            arcs = np.array([0, branch.length])
-        tangents = branch.tangents_at(arcs, reach=0.8)
-        for n, plane, sign in zip((0, -1), planes, (-1, 1), strict=True):
-            if plane is not None:
-                arcs[n] = branch.arcs[n]
-                # Sections turn towards an oblique end gradually, so that they do not cut it.
-                tilt = sign * plane - branch.tangents_at(arcs[n], reach=0.8)
-                reach = branch.radii[n] * (1 + 3 * length(tilt))
-                tangents = unit(
-                    tangents + (1 - np.abs(arcs - arcs[n]) / reach).clip(0)[:, None] * tilt
-                )
-        for n, plane, sign in zip((0, -1), planes, (-1, 1), strict=True):
-            if plane is not None:
-                tangents[n] = sign * plane
-        wanted = [
-            junction.first
-            if junction
-            else self._skeleton.ostia[node].axis
-            if node in self._skeleton.ostia
-            else None
-            for junction, node in zip(junctions, nodes, strict=True)
-        ]
-        firsts, turns = twisted_frames(branch, arcs, tangents, wanted, ostia)
-        rays, centres, radii = (
-            spokes(tangents, 8, firsts),
-            branch.points_at(arcs),
-            branch.radii_at(arcs),
-        )
-
-        stack = []
-        for n in range(len(arcs)):
-            sides = [
-                side
-                for side, at in enumerate((0, len(arcs) - 1))
-                if n == at and planes[side] is not None
-            ]
-            node = nodes[sides[0]] if sides else -1
-            if node in self._skeleton.ostia:
-                ring = _ostium_ring(
-                    self._skeleton.ostia[node], branch.tangents_at(arcs[n]), rays[n]
-                )
-            elif node >= 0:
-                rim = self._lumen.rims[node]
-                inside = 0.02 * rim.radius * rim.normal
-                ring = self._spoke_ends(centres[n] - inside, rays[n], 2 * radii[n]) + inside
-            else:
-                ring = self._spoke_ends(centres[n], rays[n], radii[n])
-            centre = ring.mean(axis=0)
-            steps = np.r_[(1 - CORE[:, None]) * (centre - ring), np.zeros((1, 3))]
-            stack.append(self._add(np.r_[ring, [centre]], steps, node + 1, index))
-            if node in self._skeleton.ostia:
-                self._roots[node] = (
-                    index,
-                    stack[-1][[*(-np.arange(8) if sides[0] else np.arange(8)) % 8, 8]],
-                )
-        for side, (n, sign) in enumerate(((0, -1), (-1, 1))):
-            if junction := junctions[side]:
-                section = junction.section[[*(-sign * (np.arange(8) - turns[side])) % 8, 8]]
-            elif planes[side] is None:
-                section = self._add_dome(
-                    branch.points[n], branch.radii[n], sign * tangents[n], rays[n], index
-                )
-            else:
-                continue
-            stack.insert(side * len(stack), section)
+        ends = self._end(index, True), self._end(index, False)
+        spacings = self._spacing * self._choices.spacings(branch.points, branch.radii)
+        stations = place_stations(branch, ends, ostia, spacings)
+        nodes = np.full(len(stations.arcs), -1)
+        for n, end, node in zip((0, -1), ends, (branch.start, branch.end), strict=True):
+            if end.plane is not None:
+                nodes[n] = node
+        stack = [self._add_section(index, stations, n, node) for n, node in enumerate(nodes)]
+        for starts, end, turn in zip((True, False), ends, stations.turns, strict=True):
+            place = 0 if starts else len(stack)
+            if (index, starts) in self._fans:
+                stack.insert(place, _seen_from(self._fans[index, starts][1], starts, turn))
+            elif end.plane is None:
+                stack.insert(place, self._add_dome(index, stations, starts))
         return np.array(stack)
-
-    def _add_dome(
-        self, centre: Floats, radius: float, ahead: Floats, rays: Floats, index: int
-    ) -> Integers:
-        rays = unit(np.r_[rays + np.array([1, 0.7] * 4)[:, None] * ahead, [ahead]])
-        offsets = self._lumen.distances(centre, rays, np.array(REACH * radius))[:, None] * rays
-        return self._add(centre + offsets, (CORE.mean() - 1) * offsets, 0, index)
-
-
-def _ostium_ring(ostium: Ostium, tangent: Floats, rays: Floats) -> Floats:
-    """Where spokes in the ostium's plane meet the branch, taken as a round tube."""
-    sines = length(np.cross(rays, tangent)).clip(0.5)
-    return ostium.centre + ostium.radius * rays / sines[:, None]

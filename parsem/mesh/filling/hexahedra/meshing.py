@@ -1,67 +1,122 @@
 """From a vessel to curved hexahedra, stage by stage."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
+from parsem.mesh.filling.faces import WALL_LABEL
 from parsem.mesh.filling.hexahedra.blocks import Blocks
 from parsem.mesh.filling.hexahedra.choices import CHOICES, Choices
-from parsem.mesh.filling.hexahedra.coverage import misses
+from parsem.mesh.filling.hexahedra.coverage import Misses, cuts_for_fit, misses, overlaps
 from parsem.mesh.filling.hexahedra.fitting import Fitting
 from parsem.mesh.filling.hexahedra.layout import Layout
 from parsem.mesh.filling.hexahedra.side_branches import with_side_branches
 from parsem.mesh.filling.hexahedra.skeleton import Skeleton
-from parsem.mesh.filling.hexahedra.subdivision import diced, with_graded_layers
+from parsem.mesh.filling.hexahedra.subdivision import diced, refined, with_graded_layers
 from parsem.mesh.filling.hexahedra.trouble import NoHexahedra
 from parsem.mesh.filling.hexahedra.wall_layer import with_wall_layer
 from parsem.mesh.filling.recipe import PLAIN_SIZE, Recipe
 from parsem.mesh.filling.wall_fit import fitted_to_wall
 from parsem.mesh.generators.assembly import check_size
 from parsem.mesh.hexmesh import HexMesh
-from parsem.mesh.surface.centrelines.branch import Branch
+from parsem.mesh.measures import volume
 from parsem.mesh.surface.centrelines.lumen import Lumen
 from parsem.mesh.surface.centrelines.tracing import trace_centrelines
 from parsem.mesh.surface.smooth_wall import SmoothWall
 from parsem.mesh.surface.vessel import Vessel
 
-# The farthest that the surface may be from the mesh's wall, in local radii.
-MISS = 0.25
+# Distances of the surface from the mesh's wall, in widths of the face there: that at which the wall
+# is drawn out, that at which another layout is tried, and the most to settle for.
+STRAY, MISS, WORST_MISS = 0.15, 0.25, 0.5
+# Another layout is also tried if the volume is off by this share.
+VOLUME_MISFIT = 0.007
+# Each choice of layout is tried as it is, and then the first ones so many times as fine.
+RETRY_RATIOS = (1.0,) * len(CHOICES) + (1.5, 1.5, 2.0)
+# While it is made, an element takes about the memory of a generated one of this order.
+WORKING_ORDER = 5
 
 
-def _attempt(
-    centrelines: list[Branch], lumen: Lumen, fitting: Fitting, choices: Choices, spacing: float
-) -> Blocks:
-    layout = Layout(Skeleton(centrelines, lumen, choices), lumen, choices, spacing)
-    blocks = fitting.curved(fitting.untangled(with_side_branches(layout)).quadratic())
-    points, distances, _ = misses(blocks, lumen)
-    if distances.max() > MISS:
-        raise NoHexahedra(
-            "the elements miss the wall", points[np.argsort(-distances)[: (distances > MISS).sum()]]
+class _Mesher:
+    def __init__(self, vessel: Vessel, recipe: Recipe, progress: Callable[[str], None]) -> None:
+        self._vessel, self._recipe, self._progress = vessel, recipe, progress
+        progress("tracing the centrelines")
+        self._lumen = Lumen(vessel)
+        self._centrelines = trace_centrelines(self._lumen)
+        self._wall = SmoothWall(self._lumen.wall, self._lumen.wall_tree)
+        self._fitting = Fitting(self._wall, vessel.rims)
+        self.spares: list[tuple[float, Blocks]] = []
+        """Sound meshes that fit the surface less well than they should, each after its misfit."""
+
+    def _closer(self, blocks: Blocks) -> tuple[Blocks, Misses]:
+        """Draw the wall out where it strays, and halve elements that are too large for its shape."""
+        found = misses(blocks, self._lumen)
+        for _ in range(2):
+            if len(strays := found.beyond(STRAY)):
+                owners = np.nonzero(blocks.labels == WALL_LABEL)[0][found.faces[strays]]
+                elements = np.isin(np.arange(len(blocks.cells)), owners)
+                with suppress(NoHexahedra):
+                    blocks = self._fitting.drawn_to(blocks, found.points[strays], elements)
+                    found = misses(blocks, self._lumen)
+            if (cuts := cuts_for_fit(blocks, found)).any():
+                pieces, counts = diced(blocks, 1 + cuts)
+                with suppress(NoHexahedra):
+                    blocks = self._fitting.refitted(pieces, (counts > 1).any(axis=1))
+                    found = misses(blocks, self._lumen)
+        return blocks, found
+
+    def fitted(self, choices: Choices, least_ratio: float) -> Blocks:
+        """Quadratic elements without wall layers."""
+        recipe, lumen, fitting = self._recipe, self._lumen, self._fitting
+        # Across a vessel, elements come in whole numbers. Along it, they follow the size exactly.
+        ratio = max(1, round(2 * PLAIN_SIZE / recipe.size) / 2)
+        skeleton = Skeleton(self._centrelines, lumen, choices)
+        blocks = with_side_branches(
+            Layout(skeleton, lumen, choices, ratio * recipe.size / PLAIN_SIZE)
         )
-    return fitting.finished(with_wall_layer(blocks))
+        ratio = max(ratio, least_ratio)
+        check_size(len(blocks.cells) * (1.5 + ratio) * ratio**2, max(recipe.order, WORKING_ORDER))
+        self._progress(f"fitting {len(blocks.cells):,} hexahedra to the wall")
+        blocks = fitting.curved(fitting.untangled(blocks))
+        if len(places := overlaps(blocks)):
+            raise NoHexahedra("elements overlap", places)
+        blocks, found = self._closer(blocks)
+        if ratio > 1:
+            self._progress(f"refining them {ratio:g} times each way")
+            blocks = fitting.curved(fitting.evened(*refined(blocks, ratio)))
+            found = misses(blocks, lumen)
+        off = abs(volume(blocks.mesh(self._vessel.names)) / self._vessel.shell.volume() - 1)
+        farthest = found.distances.max()
+        if (misfit := max(farthest / ratio / MISS, off / VOLUME_MISFIT)) <= 1:
+            return blocks
+        if misfit < WORST_MISS / MISS:
+            self.spares.append((misfit * ratio, blocks))
+        places = found.points[found.beyond(min(MISS * ratio, 0.7 * farthest))]
+        raise NoHexahedra("the elements miss the wall", places)
+
+    def finished(self, blocks: Blocks) -> HexMesh:
+        recipe, vessel = self._recipe, self._vessel
+        if recipe.layers:
+            self._progress("adding the wall layers")
+            blocks = with_wall_layer(blocks)
+        mesh = self._fitting.finished(blocks).mesh(vessel.names)
+        self._progress(f"fitting the wall at order {recipe.order}")
+        mesh = fitted_to_wall(mesh, self._wall, vessel.rims, recipe.order)
+        return with_graded_layers(mesh, recipe.layers)
 
 
 def fill_with_hexahedra(vessel: Vessel, recipe: Recipe, progress: Callable[[str], None]) -> HexMesh:
     """Raises NoHexahedra if every attempt fails. The order does not change how they are joined."""
-    size, layers, order = recipe.size, recipe.layers, recipe.order
-    lumen = Lumen(vessel)
-    centrelines = trace_centrelines(lumen)
-    progress(f"centrelines: {len(centrelines)} branches")
-    wall = SmoothWall(lumen.wall, lumen.wall_tree)
-    fitting, choices = Fitting(wall, vessel.rims), Choices()
-    parts = max(1, round(PLAIN_SIZE / size))
-    while True:
+    mesher, choices, failures = _Mesher(vessel, recipe, progress), Choices(), []
+    for ratio in RETRY_RATIOS:
+        if failures:
+            progress(f"{failures[-1]}: trying another layout")
         try:
-            blocks = _attempt(centrelines, lumen, fitting, choices, parts * size / PLAIN_SIZE)
-            break
+            return mesher.finished(mesher.fitted(choices, ratio))
         except NoHexahedra as failure:
+            failures.append(failure)
             choices.failures.append(failure.places)
-            if len(choices.failures) == len(CHOICES):
-                raise
-            progress(f"{failure}: trying another layout there")
-    if parts > 1:
-        check_size(len(blocks.cells) * parts**3, order)
-        blocks = fitting.finished(diced(blocks, np.full((len(blocks.cells), 3), parts)))
-    return with_graded_layers(
-        fitted_to_wall(blocks.mesh(vessel.names), wall, vessel.rims, order), layers
-    )
+    for _, blocks in sorted(mesher.spares, key=lambda spare: spare[0]):
+        with suppress(NoHexahedra):
+            return mesher.finished(blocks)
+    raise failures[0]

@@ -95,5 +95,4 @@ def with_side_branches(layout: Layout) -> Blocks:
     blocks, owners = layout.blocks, layout.owners
     for root in sorted(layout.roots, key=lambda root: -root.ostium.radius):
         blocks, owners = _joined(blocks, owners, root)
-    used, cells = np.unique(blocks.cells, return_inverse=True)
-    return Blocks(blocks.points[used], cells.reshape(-1, 2, 2, 2), blocks.caps[used])
+    return blocks.linear()

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from parsem.arrays import Flags, Floats
+from parsem.arrays import Floats
 from parsem.mesh.filling.hexahedra.choices import Choices
+from parsem.mesh.surface.centrelines.balls import Balls
 from parsem.mesh.surface.centrelines.branch import Branch, chained, ends_at, leaving
 from parsem.mesh.surface.centrelines.lumen import Lumen
-from parsem.mesh.surface.centrelines.tracing import REACH, centred, sections
+from parsem.mesh.surface.centrelines.tracing import REACH, sections
 from parsem.mesh.surface.shell import components, length, unit
 
 # The most oblique that a side branch's first section is laid, as a cosine.
@@ -32,21 +34,7 @@ class Ostium:
     radius: float
 
 
-class _Balls:
-    """The union of the balls along some branches."""
-
-    def __init__(self, branches: list[Branch]) -> None:
-        self.centres = np.concatenate([branch.points for branch in branches])
-        self.radii = np.concatenate([branch.radii for branch in branches])
-        self.tangents = np.concatenate([branch.tangents_at(branch.arcs) for branch in branches])
-
-    def hold(self, points: Floats) -> Flags:
-        middle = points.reshape(-1, 3).mean(axis=0)
-        near = length(self.centres - middle) < self.radii + length(points - middle).max()
-        return (length(points[..., None, :] - self.centres[near]) < 0.9 * self.radii[near]).any(-1)
-
-
-def _first_clear(lumen: Lumen, branch: Branch, others: _Balls, closed: bool) -> float:
+def _first_clear(lumen: Lumen, branch: Branch, others: Balls, closed: bool) -> float:
     """The arc of the first section that runs into no other vessel: the level of the crotch."""
     for arcs in np.array_split(branch.arcs, 1 + len(branch.arcs) // 12):
         centres, rays, distances = sections(lumen, branch, arcs)
@@ -83,9 +71,20 @@ class Skeleton:
     def arms(self, ends: list[tuple[int, bool]]) -> list[Branch]:
         return [leaving(self.branches[index], starts) for index, starts in ends]
 
+    def neighbours(self) -> list[Balls]:
+        """For each branch, the balls of the others within two junctions of it."""
+        at_nodes = {node: {n for n, _ in ends} for node, ends in ends_at(self.branches).items()}
+        beside = [at_nodes[branch.start] | at_nodes[branch.end] for branch in self.branches]
+        near = [
+            sorted({far for n in ns for far in beside[n]} - {own}) for own, ns in enumerate(beside)
+        ]
+        return [Balls.along([self.branches[n] for n in others]) for others in near]
+
     def crotch_levels(self, arms: list[Branch]) -> list[float]:
         return [
-            _first_clear(self._lumen, arm, _Balls([a for a in arms if a is not arm]), closed=False)
+            _first_clear(
+                self._lumen, arm, Balls.along([a for a in arms if a is not arm]), closed=False
+            )
             for arm in arms
         ]
 
@@ -93,14 +92,17 @@ class Skeleton:
         self.branches[end[0]] = leaving(arm, end[1])
 
     def _rechain(self) -> None:
-        known = {(branch.start, branch.end, branch.length) for branch in self.branches}
-        known |= {(end, start, size) for start, end, size in known}
-        self.branches = [
-            branch
-            if (branch.start, branch.end, branch.length) in known
-            else centred(self._lumen, branch)
-            for branch in chained(self.branches, len(self._lumen.rims))
+        """Join the branches where only two are left, and smooth the kinks there."""
+        kinks = [
+            self.arms(ends)[0].points[0] for ends in self.junctions().values() if len(ends) == 2
         ]
+        self.branches = chained(self.branches, len(self._lumen.rims))
+        if kinks:
+            tree = KDTree(kinks)
+            for index, branch in enumerate(self.branches):
+                branch = branch.resampled()
+                nearness = (2 - tree.query(branch.points)[0] / branch.radii).clip(0, 1)
+                self.branches[index] = branch.smoothed(25, nearness)
 
     def _cut_off_side_branches(self) -> None:
         calibres = {}
@@ -125,11 +127,11 @@ class Skeleton:
             beyond.sum() > 1
         )
         others = [branch for index, branch in enumerate(self.branches) if index != end[0]]
-        trunks = _Balls(others + own)
+        trunks = Balls.along(others + own)
         # The trunk has the balls that are far larger than the branch, or that hold its old start.
         large = trunks.radii > 1.3 * calibre
         large |= length(trunks.centres - arm.points[0]) < trunks.radii
-        trunks.centres, trunks.radii = trunks.centres[large], trunks.radii[large]
+        trunks = trunks.subset(large)
         level = min(_first_clear(self._lumen, arm, trunks, closed=True), 0.8 * arm.length)
         point, radius = arm.points_at(level), float(arm.radii_at(level))
         tangent = arm.tangents_at(level + 0.5 * radius)
@@ -139,7 +141,7 @@ class Skeleton:
             normal = unit(normal + 0.1 * tangent)
         slant = np.sqrt(max(1 / (normal @ tangent) ** 2 - 1, 0))
         centre = point - radius * (0.2 + slant) * tangent
-        axis = trunks.tangents[large][ball]
+        axis = trunks.tangents[ball]
         self.ostia[node] = Ostium(
             centre, normal, axis, trunks.centres[ball], float(trunks.radii[ball]), radius
         )

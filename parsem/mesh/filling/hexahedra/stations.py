@@ -1,10 +1,14 @@
-"""Where the sections of a branch lie, and how they are turned."""
+"""Where the sections of a branch lie, and how they are tilted and turned."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from parsem.arrays import Floats
 from parsem.mesh.surface.centrelines.branch import Branch, running_sum
-from parsem.mesh.surface.centrelines.frames import normal_to
+from parsem.mesh.surface.centrelines.frames import carried_along
 from parsem.mesh.surface.shell import length, unit
 
 # The length of elements in local radii: in a plain stretch, and beside an ostium.
@@ -19,91 +23,137 @@ GROWTH, JET_GROWTH = 0.4, 0.08
 TWIST = np.radians(15)
 
 
+class End(NamedTuple):
+    margin: float
+    """The distance from the end to the first station."""
+    plane: Floats | None = None
+    """The normal, out of the branch, of the plane in which that station must lie."""
+    first: Floats | None = None
+    """A direction in which one of its even spokes must point."""
+
+
+class Mark(NamedTuple):
+    """An ostium on a branch."""
+
+    arc: float
+    direction: Floats
+
+
+@dataclass(frozen=True)
+class Stations:
+    arcs: Floats
+    normals: Floats
+    """Of each section's plane, pointing along the branch."""
+    firsts: Floats
+    """The direction of each section's spoke 0."""
+    turns: list[int]
+    """At each end, the spoke that points as that end asks."""
+
+
 def _graded(sizes: Floats, arcs: Floats, growth: float) -> Floats:
     forwards = np.minimum.accumulate(sizes - growth * arcs) + growth * arcs
     backwards = np.minimum.accumulate((sizes + growth * arcs)[::-1])[::-1] - growth * arcs
     return np.minimum(forwards, backwards)
 
 
-def element_lengths(branch: Branch, ostia: list[float]) -> Floats:
-    """The length wanted at each of the branch's points. `ostia` are arcs."""
+def _element_lengths(branch: Branch, ostia: list[Mark]) -> Floats:
+    """The length wanted at each of the branch's points."""
     arcs, radii = branch.arcs, branch.radii
     before, after = arcs - radii / 2, arcs + radii / 2
     turning = length(branch.tangents_at(after) - branch.tangents_at(before))
     tapering = np.abs(np.log(branch.radii_at(after) / branch.radii_at(before)))
-    shares = 1 / np.max([turning / TURN, tapering / TAPER, 0 * arcs + 1 / LENGTH], axis=0)
-    for arc in ostia:
-        shares = np.where(np.abs(arcs - arc) < 0.6 * radii, shares.clip(max=BESIDE_OSTIUM), shares)
-    sizes = np.minimum(shares.clip(SHORTEST) * radii, LENGTH * _graded(radii, arcs, JET_GROWTH))
+    in_radii = 1 / np.maximum(turning / TURN, tapering / TAPER).clip(1 / LENGTH, 1 / SHORTEST)
+    for ostium in ostia:
+        beside = np.abs(arcs - ostium.arc) < 0.6 * radii
+        in_radii[beside] = in_radii[beside].clip(max=BESIDE_OSTIUM)
+    sizes = np.minimum(in_radii * radii, LENGTH * _graded(radii, arcs, JET_GROWTH))
     return _graded(sizes, arcs, GROWTH)
 
 
-def station_arcs(
-    branch: Branch, sizes: Floats, first: float, last: float, ostia: list[float]
-) -> Floats:
-    """From `first` to `last`, with a station at each ostium that leaves room for it."""
+def _arcs(branch: Branch, ends: tuple[End, End], ostia: list[Mark], sizes: Floats) -> Floats:
+    """With a station at each ostium that leaves room for it."""
+    margins = np.array([end.margin for end in ends])
+    margins = margins * branch.length / max(margins.sum(), branch.length)
+    limits = np.array([margins[0], branch.length - margins[1]])
     counts = running_sum(2 * np.diff(branch.arcs) / (sizes[1:] + sizes[:-1]))
-    start, end = np.interp([first, last], branch.arcs, counts)
-    if end - start < 0.3:
-        return np.array([(first + last) / 2])
-    fixed = [start]
-    for mark in np.interp(sorted(ostia), branch.arcs, counts):
-        if fixed[-1] + 0.6 < mark < end - 0.6:
+    start, end = np.interp(limits, branch.arcs, counts)
+    if end - start < 0.3:  # one station will do, unless each end needs its own
+        planes = np.array([end.plane is not None for end in ends])
+        return limits[planes] if planes.any() else limits.mean(keepdims=True)
+    fixed, facing = [start], np.zeros(3)
+    for arc, direction in sorted(ostia, key=lambda ostium: ostium.arc):
+        if fixed[-1] + 0.6 < (mark := np.interp(arc, branch.arcs, counts)) < end - 0.6:
+            # Two ostia in a row each need the faces on both sides of their station.
+            if unit(direction) @ facing > 0.5 and mark < fixed[-1] + 1.5:
+                fixed.append((fixed[-1] + mark) / 2)
             fixed.append(mark)
+            facing = unit(direction)
     pieces = [
         np.linspace(low, high, max(1, int(high - low + 0.7)), endpoint=False)
-        for low, high in zip(fixed, [*fixed[1:], end], strict=True)
+        for low, high in pairwise([*fixed, end])
     ]
     return np.interp(np.concatenate([*pieces, [end]]), counts, branch.arcs)
 
 
-def carried(first: Floats, tangents: Floats) -> Floats:
-    """A direction across each tangent, carried along from `first` without twist."""
-    frames = np.empty_like(tangents)
-    for n, tangent in enumerate(tangents):
-        frames[n] = first = unit(first - (first @ tangent) * tangent)
-    return frames
+def _normals(branch: Branch, ends: tuple[End, End], arcs: Floats) -> Floats:
+    """Sections tilt towards an oblique end gradually, so that they do not cut it."""
+    normals = branch.tangents_at(arcs, reach=0.8)
+    planes = [
+        (n, (-1, 1)[n] * end.plane)
+        for n, end in zip((0, -1), ends, strict=True)
+        if end.plane is not None
+    ]
+    for n, plane in planes:
+        tilt = plane - normals[n]
+        reach = branch.radii[n] * (1 + 3 * length(tilt))
+        normals = unit(normals + (1 - np.abs(arcs - arcs[n]) / reach).clip(0)[:, None] * tilt)
+    for n, plane in planes:
+        normals[n] = plane
+    return normals
 
 
-def twisted_frames(
-    branch: Branch,
-    arcs: Floats,
-    tangents: Floats,
-    ends: list[Floats | None],
-    ostia: list[tuple[float, Floats]],
-) -> tuple[Floats, list[int]]:
-    """For each station, the direction of its first spoke.
-
-    At each of the two `ends` that has a direction, one of the spokes 0, 2, 4 and 6 points that way,
-    and its number is returned too. Some spoke points at each ostium (arc, direction), if that
-    takes little twist.
-    """
+def _twisted(
+    branch: Branch, ends: tuple[End, End], ostia: list[Mark], arcs: Floats, normals: Floats
+) -> Stations:
+    """The spokes suit both ends, and one points at each ostium if that takes little twist."""
     fine_arcs = np.union1d(branch.arcs.clip(arcs[0], arcs[-1]), arcs)
-    fine = unit(np.stack([np.interp(fine_arcs, arcs, column) for column in tangents.T], axis=-1))
-    frames = carried(normal_to(fine[0]), fine)
+    fine = unit(np.stack([np.interp(fine_arcs, arcs, column) for column in normals.T], axis=-1))
+    frames = carried_along(fine)
 
     def angle_of(arc: float, direction: Floats) -> float:
         n = int(np.abs(fine_arcs - arc).argmin())
         return float(np.arctan2(np.cross(frames[n], direction) @ fine[n], frames[n] @ direction))
 
-    marks = [(a, d, np.pi / 2) for a, d in zip(arcs[[0, -1]], ends, strict=True) if d is not None]
+    # Each is an arc, the angle wanted there, and the period within which any angle will do.
+    wanted = [
+        (arc, angle_of(arc, end.first), np.pi / 2)
+        for arc, end in zip(arcs[[0, -1]], ends, strict=True)
+        if end.first is not None
+    ]
     for arc, direction in ostia:
         room = np.pi / 8 / TWIST * branch.radii_at(arc)
-        if all(abs(arc - other[0]) > room for other in marks):
-            marks.append((arc, direction, np.pi / 4))
-    places, angles = [], []
-    for arc, direction, period in sorted(marks, key=lambda mark: mark[0]):
-        angle = angle_of(arc, direction)
-        places.append(arc)
-        angles.append(angle + period * np.round((angles[-1] - angle) / period) if angles else angle)
-    spoke_numbers = [
-        0 if d is None else 2 * round((angle_of(arcs[n], d) - angles[n]) / (np.pi / 2)) % 8
-        for n, d in zip((0, -1), ends, strict=True)
+        if arcs[0] < arc < arcs[-1] and all(abs(arc - other[0]) > room for other in wanted):
+            wanted.append((arc, angle_of(arc, direction), np.pi / 4))
+    wanted = sorted(wanted, key=lambda item: item[0]) or [(0, 0, np.pi)]
+    angles = [wanted[0][1]]
+    for _, angle, period in wanted[1:]:
+        angles.append(angle + period * round((angles[-1] - angle) / period))
+    turns = [
+        0
+        if end.first is None
+        else 2 * round((angle_of(arcs[n], end.first) - angles[n]) * 2 / np.pi)
+        for n, end in zip((0, -1), ends, strict=True)
     ]
-    if len(arcs) == 1 and angles:
-        twists = np.array([np.mean(angles)])
-    else:
-        twists = np.interp(arcs, places, angles) if angles else 0 * arcs
+    places = [arc for arc, _, _ in wanted]
+    twists = np.interp(arcs, places, angles) if len(arcs) > 1 else np.mean(angles, keepdims=True)
     plain = frames[np.searchsorted(fine_arcs, arcs)]
-    turned = np.cos(twists)[:, None] * plain + np.sin(twists)[:, None] * np.cross(tangents, plain)
-    return turned, spoke_numbers
+    firsts = np.cos(twists)[:, None] * plain + np.sin(twists)[:, None] * np.cross(normals, plain)
+    return Stations(arcs, normals, firsts, turns)
+
+
+def place_stations(
+    branch: Branch, ends: tuple[End, End], ostia: list[Mark], spacings: Floats
+) -> Stations:
+    """`spacings` are factors on the elements' length, at each of the branch's points."""
+    arcs = _arcs(branch, ends, ostia, spacings * _element_lengths(branch, ostia))
+    return _twisted(branch, ends, ostia, arcs, _normals(branch, ends, arcs))

@@ -3,12 +3,14 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from parsem.arrays import Floats, Integers
+from parsem.arrays import Flags, Floats, Integers
 from parsem.mesh.filling.faces import WALL_LABEL, coinciding
 from parsem.mesh.filling.hexahedra.blocks import Blocks, with_labels
 from parsem.mesh.generators.assembly import subdivide
 from parsem.mesh.hexmesh import INTERIOR, HexMesh
+from parsem.mesh.surface.shell import graph
 from parsem.mesh.topology import linked_groups, number_rows
 from parsem.polynomials import along, interpolation, lobatto
 
@@ -36,22 +38,52 @@ def _cut(
     return pieces.reshape(-1, *geometry.shape[1:]), labels.reshape(-1, 6)
 
 
-def diced(blocks: Blocks, counts: Integers) -> Blocks:
-    """Cut into so many equal parts (element, direction), which are the same along each sheet."""
-    parts = []
+def _every_other(blocks: Blocks, of_elements: Integers) -> Flags:
+    """Of the sheets through the core, about half, no two of which lie side by side."""
+    in_core = (blocks.labels != WALL_LABEL).all(axis=1)
+    pairs = blocks.in_line()
+    beside = graph(
+        of_elements.ravel()[pairs[in_core[pairs // 3].all(axis=1)]], of_elements.max() + 1
+    )
+    chosen = np.zeros(beside.shape[0], dtype=bool)
+    # This order goes from neighbour to neighbour, so that the sheets along a vessel alternate.
+    for sheet in reverse_cuthill_mckee(beside, symmetric_mode=True):
+        others = beside.indices[beside.indptr[sheet] : beside.indptr[sheet + 1]]
+        chosen[sheet] = len(others) and not chosen[others].any()
+    return chosen
+
+
+def diced(blocks: Blocks, counts: Integers) -> tuple[Blocks, Integers]:
+    """Cut into so many equal parts (element, direction), which are the same along each sheet.
+
+    Also gives those counts for each piece.
+    """
+    parts, geometry = [], blocks.geometry
     for triple in np.unique(counts, axis=0):
         chosen = (counts == triple).all(axis=1)
-        part = blocks.geometry[chosen], blocks.labels[chosen]
+        part = geometry[chosen], blocks.labels[chosen]
         for direction, count in enumerate(triple):
             part = _cut(*part, direction, np.linspace(-1, 1, count + 1))
-        parts.append(part)
-    geometry, labels = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return with_labels(*coinciding(geometry), labels)
+        parts.append((*part, np.tile(triple, (len(part[0]), 1))))
+    geometry, labels, counts = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return with_labels(*coinciding(geometry), labels), counts
+
+
+def refined(blocks: Blocks, ratio: float) -> tuple[Blocks, Floats]:
+    """Cut the elements into `ratio` parts each way, which is a multiple of a half.
+
+    For 1½, the sheets are cut in two and left whole by turns. So this also gives the factors
+    (element, direction) by which the pieces must grow to be even.
+    """
+    of_elements = sheets(blocks)
+    counts = np.where(_every_other(blocks, of_elements), int(ratio), int(ratio + 0.5))
+    blocks, counts = diced(blocks, counts[of_elements])
+    return blocks, counts / ratio
 
 
 def with_graded_layers(mesh: HexMesh, layers: int) -> HexMesh:
     """Cut the elements at the wall, in which k runs outwards, into so many layers."""
-    if layers == 1:
+    if layers <= 1:
         return mesh
     at_wall, order = mesh.labels[:, 5] == WALL_LABEL, mesh.geometry.shape[1] - 1
     edges = np.cumsum([0, *GRADING ** -np.arange(layers, dtype=float)])

@@ -36,6 +36,10 @@ class Branch:
         """The distance of each point from the start, along the branch."""
         return running_sum(length(np.diff(self.points, axis=0)))
 
+    @cached_property
+    def tangents(self) -> Floats:
+        return self.tangents_at(self.arcs)
+
     @property
     def length(self) -> float:
         return float(self.arcs[-1])
@@ -70,11 +74,11 @@ class Branch:
         arcs = np.interp(marks, in_radii, self.arcs)
         return replace(self, points=self.points_at(arcs), radii=self.radii_at(arcs))
 
-    def smoothed(self, passes: int) -> "Branch":
-        """The ends stay."""
-        points = self.points.copy()
+    def smoothed(self, passes: int, shares: Floats | float = 1.0) -> "Branch":
+        """Each point is smoothed by its share. The ends stay."""
+        points, rates = self.points.copy(), (shares * np.ones(len(self.points)))[1:-1, None] / 4
         for _ in range(passes):
-            points[1:-1] = (points[:-2] + 2 * points[1:-1] + points[2:]) / 4
+            points[1:-1] += rates * np.diff(points, 2, axis=0)
         return replace(self, points=points)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.mesh.surface.shell import unit
+from parsem.mesh.surface.shell import dot, unit
 
 
 def normal_to(directions: Floats) -> Floats:
@@ -17,3 +17,16 @@ def spokes(tangents: Floats, count: int, firsts: Floats | None = None) -> Floats
     angles = 2 * np.pi * np.arange(count)[:, None] / count
     seconds = np.cross(tangents, firsts)
     return np.cos(angles) * firsts[..., None, :] + np.sin(angles) * seconds[..., None, :]
+
+
+def across(directions: Floats, tangents: Floats) -> Floats:
+    """The unit vectors at right angles to unit tangents that are nearest to the directions."""
+    return unit(directions - dot(directions, tangents)[..., None] * tangents)
+
+
+def carried_along(tangents: Floats) -> Floats:
+    """A direction across each tangent of a curve, which does not twist about it."""
+    frames, direction = np.empty_like(tangents), normal_to(tangents[0])
+    for n, tangent in enumerate(tangents):
+        frames[n] = direction = across(direction, tangent)
+    return frames

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from parsem.arrays import Floats
-from parsem.mesh.surface.centrelines.branch import Branch, chained
+from parsem.mesh.surface.centrelines.branch import Branch, chained, ends_at, leaving
 from parsem.mesh.surface.centrelines.frames import spokes
 from parsem.mesh.surface.centrelines.lumen import Lumen
 from parsem.mesh.surface.centrelines.medial_axis import MedialAxis
@@ -31,6 +31,8 @@ class _Network:
         self.points = [rim.centre for rim in lumen.rims]
         self.radii = [rim.radius for rim in lumen.rims]
         self.links: list[tuple[int, int]] = []
+        self.tips: set[int] = set()
+        """The first few points of each line that began without an opening."""
         self._met = np.full(len(axis.radii), -1)
         """For each ball, the point that it has met."""
         self._gaps = np.full(len(axis.radii), np.inf)
@@ -61,6 +63,8 @@ class _Network:
         self.radii += list(line.radii[new])
         chain = [line.start] * (line.start >= 0) + numbers + [line.end]
         self.links += zip(chain[1:], chain[:-1], strict=True)
+        if line.start < 0:
+            self.tips.update(chain[:4])
         within = self._axis.tree.query_ball_point(line.points[new], MET * line.radii[new])
         for number, balls in zip(numbers, map(np.array, within), strict=True):
             if len(balls):
@@ -114,6 +118,13 @@ def _goes_round_tissue(axis: MedialAxis, one: int, other: int) -> bool:
     return bool((length(centres - centres[across]) > radii + radii[across]).mean() > 0.5)
 
 
+def _has_own_section(network: _Network, lumen: Lumen, line: Branch) -> bool:
+    centres, rays, distances = sections(lumen, line, line.arcs)
+    closed = (distances < 2 * line.radii[:, None]).all(axis=1)
+    inner = (centres + 0.7 * distances[..., None] * rays)[closed]
+    return bool(closed.any() and (network.overhang(inner)[0] > 0).all(axis=1).any())
+
+
 def _add_sacs(network: _Network, axis: MedialAxis, lumen: Lumen) -> None:
     """A sac stands out from the vessels, and has a section with wall all round it."""
     balls = np.flatnonzero(axis.inside)
@@ -128,29 +139,42 @@ def _add_sacs(network: _Network, axis: MedialAxis, lumen: Lumen) -> None:
         while len(balls):
             tip, line = balls[0], network.line(network.path(balls[0]), None)
             balls = balls[length(axis.centres[balls] - axis.centres[tip]) > 0.7 * axis.radii[tip]]
-            centres, rays, distances = sections(lumen, line, line.arcs)
-            closed = (distances < 0.99 * REACH * line.radii[:, None]).all(axis=1)
-            if closed.any():
-                inner = (centres + 0.7 * distances[..., None] * rays)[closed]
-                if (network.overhang(inner)[0] > 0).all(axis=1).any():
-                    network.add(line)
-                    break
+            goes_on = line.end in network.tips and line.radii[0] > 0.5 * line.radii[-1]
+            if goes_on or _has_own_section(network, lumen, line):
+                network.add(line)
+                break
+
+
+def _with_radii(lumen: Lumen, branch: Branch) -> Branch:
+    return replace(branch, radii=lumen.inscribed_radii(branch.points).clip(branch.radii / 2))
 
 
 def centred(lumen: Lumen, branch: Branch) -> Branch:
     """Smooth, and through the centroids of its sections, where those have wall all round."""
     for _ in range(3):
-        branch = branch.resampled().smoothed(8)
-        branch = replace(branch, radii=lumen.inscribed_radii(branch.points).clip(branch.radii / 2))
+        branch = _with_radii(lumen, branch.resampled().smoothed(8))
         _, rays, distances = sections(lumen, branch, branch.arcs)
+        shifts = np.einsum("sr,src->sc", distances**3, rays) / dot(distances, distances)[:, None]
         # A ray that is much longer than the others may have gone up another branch.
         trust = (1.9 - distances.max(axis=1) / np.median(distances, axis=1)).clip(0, 0.4) / 0.4
         trust *= (distances < 0.99 * REACH * branch.radii[:, None]).all(axis=1)
-        shifts = np.einsum("sr,src->sc", distances**3, rays) / dot(distances, distances)[:, None]
         trust *= (np.minimum(branch.arcs, branch.length - branch.arcs) / branch.radii).clip(max=1)
-        branch = replace(branch, points=branch.points + 2 / 3 * trust[:, None] * shifts)
-    branch = branch.smoothed(4).resampled()
-    return replace(branch, radii=lumen.inscribed_radii(branch.points).clip(branch.radii / 2))
+        moved = branch.points + 2 / 3 * trust[:, None] * shifts
+        # A section that lies aslant in a sharp bend has its centroid near the wall.
+        roomy = lumen.inscribed_radii(moved) > 0.9 * branch.radii
+        branch = replace(branch, points=np.where(roomy[:, None], moved, branch.points))
+    return _with_radii(lumen, branch.smoothed(4).resampled())
+
+
+def _into_the_dome(lumen: Lumen, branch: Branch) -> Branch:
+    """A branch that starts blind, led on until it is a radius from the wall ahead."""
+    ahead, radius = -branch.tangents_at(0.0, reach=1), branch.radii[0]
+    room = lumen.distances(branch.points[0], ahead, np.array(REACH * radius)) - radius
+    if room < 0.2 * radius:
+        return branch
+    return centred(
+        lumen, branch.restarted(0, branch.points[0] + room * ahead, radius, branch.start)
+    )
 
 
 def trace_centrelines(lumen: Lumen) -> list[Branch]:
@@ -166,4 +190,9 @@ def trace_centrelines(lumen: Lumen) -> list[Branch]:
         reach = length(axis.centres - lumen.rims[0].centre) + 1.7 * axis.radii
         network.add(network.line(network.path(int((axis.inside * reach).argmax())), None))
     _add_sacs(network, axis, lumen)
-    return [centred(lumen, branch) for branch in network.branches()]
+    branches = [centred(lumen, branch) for branch in network.branches()]
+    for node, ((index, starts), *others) in ends_at(branches).items():
+        if node >= len(lumen.rims) and not others:
+            arm = leaving(branches[index], starts)
+            branches[index] = leaving(_into_the_dome(lumen, arm), starts)
+    return branches
