@@ -6,7 +6,9 @@ from scipy.spatial import KDTree
 from parsem.arrays import Floats, Integers
 from parsem.mesh.hexmesh import face_of
 from parsem.mesh.measures import INWARD_FACES
+from parsem.mesh.surface.shell import unit
 from parsem.mesh.topology import linked_groups
+from parsem.polynomials import differentiation, lobatto
 
 WALL_LABEL = 0
 
@@ -16,6 +18,15 @@ def faces_of(values: np.ndarray) -> np.ndarray:
     faces = np.stack([face_of(values, face) for face in range(6)], axis=1)
     faces[:, ~INWARD_FACES] = faces[:, ~INWARD_FACES].swapaxes(2, 3)
     return faces
+
+
+def face_normals(faces: Floats) -> Floats:
+    """The outward unit normals at the nodes of faces (face, j, i, 3)."""
+    slopes = differentiation(lobatto(faces.shape[1])[0])
+    along_i, along_j = (
+        np.einsum(sum_, slopes, faces) for sum_ in ("ai,fjic->fjac", "aj,fjic->faic")
+    )
+    return unit(np.cross(along_i, along_j))
 
 
 def coinciding(points: Floats) -> tuple[Floats, Integers]:

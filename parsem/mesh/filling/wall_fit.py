@@ -1,7 +1,6 @@
 """The wall of a mesh at the run's own order: the least-squares fit to the smooth surface.
 
 Each node of the wall moves along its normal, and the shift fades out across the element behind it.
-Kinks between faces are penalised, since the wall shear would jump there.
 """
 
 from dataclasses import replace
@@ -11,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from parsem.arrays import Floats, Integers
-from parsem.mesh.filling.faces import WALL_LABEL, coinciding, faces_of
+from parsem.mesh.filling.faces import WALL_LABEL, coinciding, face_normals, faces_of
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.measures import sums_by
 from parsem.mesh.quality import scaled_jacobian_range
@@ -20,7 +19,6 @@ from parsem.mesh.surface.shell import dot, unit
 from parsem.mesh.surface.smooth_wall import SmoothWall
 from parsem.polynomials import (
     determinant,
-    differentiation,
     gauss,
     interpolation,
     lobatto,
@@ -31,13 +29,6 @@ from parsem.polynomials import (
 # The fit is held back where it would take an element's scaled Jacobian below this, or lower it
 # further, and where it would take more than this share of the element's thickness.
 LEAST_JACOBIAN, DEEPEST = 0.25, 0.5
-
-
-def _normals(faces: Floats) -> Floats:
-    slopes = differentiation(lobatto(faces.shape[1])[0])
-    return np.cross(
-        np.einsum("ai,fjic->fjac", slopes, faces), np.einsum("aj,fjic->faic", slopes, faces)
-    )
 
 
 def _shifts(points: Floats, faces: Integers, directions: Floats, wall: SmoothWall) -> Floats:
@@ -86,14 +77,13 @@ def fitted_to_wall(mesh: HexMesh, wall: SmoothWall, rims: list[Rim], order: int)
     all_points, numbers = coinciding(before)
     used, faces = np.unique(faces_of(numbers)[labels == WALL_LABEL], return_inverse=True)
     points, faces = all_points[used], faces.reshape(-1, order + 1, order + 1)
-    directions = sums_by(faces.ravel(), unit(_normals(points[faces])).reshape(-1, 3))
-    normals = unit(directions)
+    normals = unit(sums_by(faces.ravel(), face_normals(points[faces]).reshape(-1, 3)))
     places = np.full(len(all_points), -1)
     places[used] = np.arange(len(used))
-    numbers = places[numbers]
+    numbers = places[numbers]  # of the wall's nodes, and -1 for the others
     on_faces = faces_of(numbers)
     for label, rim in enumerate(rims, start=1):
-        on_rim = np.unique(on_faces[labels == label])[1:]
+        on_rim = np.setdiff1d(on_faces[labels == label], [-1])
         flat = normals[on_rim] - (normals[on_rim] @ rim.normal)[:, None] * rim.normal
         normals[on_rim] = flat / dot(flat, flat).clip(0.1)[:, None]
     shifts = _shifts(points, faces, normals, wall)[:, None] * normals

@@ -50,7 +50,7 @@ class Blocks:
         return moved
 
     def in_line(self) -> Integers:
-        """(pair, 2) of 3 element + direction, for elements that follow each other through a face."""
+        """(pair, 2) of 3 element + direction, for elements in line through a shared face."""
         return np.c_[twins(number_rows(face_corners(self.corners)).ravel())] // 2
 
     def round_about(self, elements: Flags, rings: int) -> Flags:

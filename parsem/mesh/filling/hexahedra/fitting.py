@@ -14,10 +14,11 @@ from parsem.mesh.surface.smooth_wall import SmoothWall
 # The scaled Jacobian below which an element gets further work, and that which it must reach.
 GOOD, LEAST = 0.3, 0.21
 # The wall's stiffness and the rounding ε, stage by stage: a loose wall lets elements unfold.
-UNTANGLING = ((3, 0.5), (10, 0.3), (30, 0.1), (100, 0.03))
+LOOSEST, UNTANGLING = (0.5, 1.0), ((3.0, 0.5), (10.0, 0.3), (30.0, 0.1), (100.0, 0.03))
 STIFF, SHARP = 300, 0.005
 # If a greater share of the elements is poor, the layout is past mending.
 HOPELESS = 0.2
+# Sweeps by which a short element takes on the length of those in line with it.
 EVENING = 3
 
 
@@ -89,7 +90,7 @@ class Fitting:
             blocks = work.blocks
             if (tangled := _qualities(blocks) < 0.05).any():
                 work = self._relaxation(blocks, blocks.round_about(tangled, rings))
-                for stiffness, rounding in ((0.5, 1), *UNTANGLING):
+                for stiffness, rounding in (LOOSEST, *UNTANGLING):
                     work.relax(12, stiffness, rounding)
         return self._mended(work.blocks, UNTANGLING[-1][0], least=0)
 

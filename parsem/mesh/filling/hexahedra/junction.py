@@ -56,6 +56,7 @@ def _fitted(outlines: Integers, directions: Floats, widths: Floats) -> tuple[Flo
     """Turn each branch's circle of 8 points on the sphere until shared points are closest.
 
     From outlines (division, branch, 8), gives each division's misfit and the directions `firsts`.
+    A turn is a complex number of modulus 1.
     """
     count, branches = outlines.shape[:2]
     flat = outlines.reshape(count, -1)
@@ -67,10 +68,11 @@ def _fitted(outlines: Integers, directions: Floats, widths: Floats) -> tuple[Flo
     phases = np.exp(0.25j * np.pi * np.arange(8))
     # The first guess needs no turns: each point lies towards the other branches that share it.
     points = np.broadcast_to(directions.repeat(8, axis=0), (count, 8 * branches, 3))
-    for sweep in range(20):
+    turns = np.zeros((count, branches), dtype=complex)
+    for _ in range(20):
         wanted = (others @ points).reshape(count, branches, 8, 3)
         found = np.einsum("dbkc,bc,k->db", wanted, across, phases.conj())
-        turns = np.exp(1j * np.angle(found if not sweep else turns + np.exp(1j * np.angle(found))))
+        turns = np.exp(1j * np.angle(turns + np.exp(1j * np.angle(found))))  # half-way there
         round_it = ((turns[..., None] * phases)[..., None] * across.conj()[:, None]).real
         points = np.cos(widths)[:, None, None] * directions[:, None]
         points = (points + np.sin(widths)[:, None, None] * round_it).reshape(count, -1, 3)

@@ -12,13 +12,14 @@ from parsem.arrays import Floats, Integers
 from parsem.mesh.filling.hexahedra.blocks import Blocks
 from parsem.mesh.filling.hexahedra.choices import Choices
 from parsem.mesh.filling.hexahedra.junction import join_branches
+from parsem.mesh.filling.hexahedra.ostium import Ostium
 from parsem.mesh.filling.hexahedra.outlines import (
     dome_outline,
     fan_outline,
     ostium_outline,
     section_outline,
 )
-from parsem.mesh.filling.hexahedra.skeleton import Ostium, Skeleton
+from parsem.mesh.filling.hexahedra.skeleton import Skeleton
 from parsem.mesh.filling.hexahedra.stations import End, Mark, Stations, place_stations
 from parsem.mesh.surface.centrelines.branch import Branch
 from parsem.mesh.surface.centrelines.frames import across, spokes
@@ -72,13 +73,15 @@ class Layout:
         inner[on_wall] = len(points) + np.arange(len(on_wall))
         self.owners: Integers = np.r_[owners, owners[on_wall]]
         """The branch of each vertex."""
-        self.roots = [Root(*root, inner[section], section[:8]) for *root, section in self._roots]
+        self.roots = [
+            Root(ostium, n, inner[section], section[:8]) for ostium, n, section in self._roots
+        ]
 
     def _add(self, points: Floats, middle: Floats, owner: int, cap: int = 0) -> Integers:
         """Number some vertices, which will draw back towards `middle`."""
         shares = np.r_[CORE, CORE.mean()][:, None] if len(points) == 9 else CORE.mean()
-        tags = (np.full(len(points), tag) for tag in (cap, owner))
-        self._vertices.append((points, (1 - shares) * (middle - points), *tags))
+        caps, owners = np.full(len(points), cap), np.full(len(points), owner)
+        self._vertices.append((points, (1 - shares) * (middle - points), caps, owners))
         self._count += len(points)
         return np.arange(self._count - len(points), self._count)
 

@@ -22,6 +22,7 @@ from parsem.mesh.generators.assembly import check_size
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.measures import volume
 from parsem.mesh.surface.centrelines.lumen import Lumen
+from parsem.mesh.surface.centrelines.medial_axis import NoCentreline
 from parsem.mesh.surface.centrelines.tracing import trace_centrelines
 from parsem.mesh.surface.smooth_wall import SmoothWall
 from parsem.mesh.surface.vessel import Vessel
@@ -49,7 +50,7 @@ class _Mesher:
         """Sound meshes that fit the surface less well than they should, each after its misfit."""
 
     def _closer(self, blocks: Blocks) -> tuple[Blocks, Misses]:
-        """Draw the wall out where it strays, and halve elements that are too large for its shape."""
+        """Draw the wall out where it strays, and halve elements too large for its shape."""
         found = misses(blocks, self._lumen)
         for _ in range(2):
             if len(strays := found.beyond(STRAY)):
@@ -107,7 +108,11 @@ class _Mesher:
 
 def fill_with_hexahedra(vessel: Vessel, recipe: Recipe, progress: Callable[[str], None]) -> HexMesh:
     """Raises NoHexahedra if every attempt fails. The order does not change how they are joined."""
-    mesher, choices, failures = _Mesher(vessel, recipe, progress), Choices(), []
+    try:
+        mesher, choices = _Mesher(vessel, recipe, progress), Choices()
+    except NoCentreline as error:
+        raise NoHexahedra("no centreline leads to the opening", error.place[None]) from error
+    failures: list[NoHexahedra] = []
     for ratio in RETRY_RATIOS:
         if failures:
             progress(f"{failures[-1]}: trying another layout")

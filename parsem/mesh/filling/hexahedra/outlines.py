@@ -7,7 +7,7 @@ import numpy as np
 
 from parsem.arrays import Floats
 from parsem.mesh.filling.hexahedra.junction import Junction
-from parsem.mesh.filling.hexahedra.skeleton import Ostium
+from parsem.mesh.filling.hexahedra.ostium import Ostium
 from parsem.mesh.measures import sums_by
 from parsem.mesh.surface.centrelines.balls import Balls
 from parsem.mesh.surface.centrelines.frames import spokes

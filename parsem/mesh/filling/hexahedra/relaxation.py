@@ -1,4 +1,4 @@
-"""Fitting elements to the wall while keeping them in shape. `kernels/distortion.py` has the measure.
+"""Fitting elements to the wall while keeping them in shape, as in `kernels/distortion.py`.
 
 Wall nodes are not put on the surface, but drawn to it. So they slide along it freely, and a crotch
 that is too sharp for sound elements is rounded off.

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsem.arrays import Integers
-from parsem.mesh.filling.hexahedra.blocks import Blocks, faces_of
+from parsem.arrays import Flags, Integers
+from parsem.mesh.filling.faces import faces_of
+from parsem.mesh.filling.hexahedra.blocks import Blocks
 from parsem.mesh.filling.hexahedra.layout import CORE, Layout, Root
 from parsem.mesh.filling.hexahedra.trouble import NoHexahedra
 from parsem.mesh.surface.shell import length, unit
@@ -18,13 +19,19 @@ from parsem.mesh.topology import outer_faces
 
 # The most that a ring of faces round an ostium is wider outside than inside.
 WIDENING = 2.6
+SITES_TRIED = 12
+
+
+def _wall_faces(cells: Integers, vertex: int) -> tuple[Flags, Flags]:
+    """Of the faces that a vertex's elements do not share: those that have it, and the others."""
+    outer, has_it = outer_faces(cells), (faces_of(cells) == vertex).any(axis=(2, 3))
+    return outer & has_it, outer & ~has_it
 
 
 def _outline(faces: Integers, vertex: int) -> Integers:
     """The eight vertices round one that four faces (4, j, i) share, anticlockwise from outside."""
-    loops = [
-        np.roll(loop, -loop.tolist().index(vertex)) for loop in faces.reshape(4, 4)[:, [0, 1, 3, 2]]
-    ]
+    cycles = faces.reshape(4, 4)[:, [0, 1, 3, 2]]
+    loops = [np.roll(loop, -loop.tolist().index(vertex)) for loop in cycles]
     by_first = {loop[1]: loop for loop in loops}
     outline, loop = [], loops[0]
     for _ in range(4):
@@ -35,22 +42,26 @@ def _outline(faces: Integers, vertex: int) -> Integers:
 
 def _site(blocks: Blocks, owners: Integers, root: Root) -> tuple[int, Integers]:
     """The vertex of the trunk's wall that suits the ostium best, and its outline."""
-    size, wall, ostium = len(blocks.points), blocks.wall, root.ostium
-    regular = np.bincount(wall.ravel(), minlength=size) == 4
-    regular &= np.bincount(blocks.cells.ravel(), minlength=size) == 4
-    barred = (blocks.caps > 0) | (owners == root.branch)
-    regular[wall[barred[wall].any(axis=(1, 2))]] = False
-    distances = np.where(regular, length(blocks.points - ostium.centre), np.inf)
-    sites = []
-    for vertex in np.argsort(distances)[:12]:
-        if distances[vertex] < 2.5 * ostium.trunk_radius:
-            outline = _outline(wall[(wall == vertex).any(axis=(1, 2))], vertex)
-            spokes = blocks.points[outline] - blocks.points[vertex]
-            normal = unit(np.cross(spokes, np.roll(spokes, -1, axis=0)).sum(axis=0))
-            width = length(spokes[::2]).mean()
-            # A patch much smaller than the ostium is on another side branch.
-            cost = distances[vertex] / max(width, ostium.radius) + (1 - normal @ ostium.normal)
-            sites.append((cost + 3 * max(0, 1 - width / ostium.radius), int(vertex), outline))
+    ostium, cells = root.ostium, blocks.cells
+    distances = length(blocks.points - ostium.centre)
+    near = np.flatnonzero(distances < 2.5 * ostium.trunk_radius)
+    cells = cells[np.isin(cells, near).any(axis=(1, 2, 3))]
+    near = near[np.bincount(cells.ravel(), minlength=len(distances))[near] == 4]
+    barred, sites = (blocks.caps > 0) | (owners == root.branch), []
+    for vertex in near[np.argsort(distances[near])]:
+        own = cells[(cells == vertex).any(axis=(1, 2, 3))]
+        on_wall = _wall_faces(own, vertex)[0]
+        if (on_wall.sum(axis=1) != 1).any() or barred[own].any():
+            continue
+        outline = _outline(faces_of(own)[on_wall], vertex)
+        spokes = blocks.points[outline] - blocks.points[vertex]
+        normal = unit(np.cross(spokes, np.roll(spokes, -1, axis=0)).sum(axis=0))
+        width = length(spokes[::2]).mean()
+        cost = distances[vertex] / max(width, ostium.radius) + (1 - normal @ ostium.normal)
+        # A patch much smaller than the ostium is on another side branch.
+        sites.append((cost + 3 * max(0, 1 - width / ostium.radius), int(vertex), outline))
+        if len(sites) == SITES_TRIED:
+            break
     if not sites:
         raise NoHexahedra("a side branch finds no room on its trunk", ostium.centre[None])
     return min(sites, key=lambda site: site[0])[1:]
@@ -58,36 +69,26 @@ def _site(blocks: Blocks, owners: Integers, root: Root) -> tuple[int, Integers]:
 
 def _joined(blocks: Blocks, owners: Integers, root: Root) -> tuple[Blocks, Integers]:
     vertex, outline = _site(blocks, owners, root)
-    inside = (blocks.cells == vertex).any(axis=(1, 2, 3))
-    patch = blocks.points[outline] - blocks.points[vertex]
-    ring = blocks.points[root.wall] - root.ostium.centre
+    origin, centre = blocks.points[vertex].copy(), root.ostium.centre
+    patch, ring = blocks.points[outline] - origin, blocks.points[root.wall] - centre
     turn = max(range(0, 8, 2), key=lambda turn: (unit(np.roll(patch, -turn, 0)) * unit(ring)).sum())
-    outline, patch = np.roll(outline, -turn), np.roll(patch, -turn, axis=0)
     shrinking = min(1.0, length(ring[::2]).mean() / length(patch[::2]).mean())
     rings = int(np.log(1 / shrinking) / np.log(WIDENING) + 0.6)
 
-    origin, wall = blocks.points[vertex].copy(), outline
-    for ring_number in range(rings + 1):
-        is_core = ring_number == rings
-        faces = np.zeros((len(blocks.cells), 6), dtype=bool)
-        faces[inside] = outer_faces(blocks.cells[inside]) & ~(
-            faces_of(blocks.cells[inside]) == vertex
-        ).any(axis=(2, 3))
-        first = len(blocks.points)
+    # The last sheet becomes the branch's own ring, between its wall and its core.
+    outlines = [np.roll(outline, -turn)]
+    for factor in [shrinking ** (1 / max(rings, 1))] * rings + [CORE.mean()]:
+        inside, first = np.asarray((blocks.cells == vertex).any(axis=(1, 2, 3))), len(blocks.points)
+        faces = np.zeros((len(inside), 6), dtype=bool)
+        faces[inside] = _wall_faces(blocks.cells[inside], vertex)[1]
         blocks, copied = blocks.pillowed(inside, faces)
-        inside = np.r_[inside, np.zeros(len(blocks.cells) - len(inside), dtype=bool)]
-        owners = np.r_[owners, owners[copied]]
-        factor = CORE.mean() if is_core else shrinking ** (1 / rings)
-        blocks.points[first:] = root.ostium.centre + factor * (blocks.points[first:] - origin)
-        origin, wall, outline = (
-            root.ostium.centre,
-            outline,
-            first + np.searchsorted(copied, outline),
-        )
+        blocks.points[first:] = centre + factor * (blocks.points[first:] - origin)
+        origin, owners = centre, np.r_[owners, owners[copied]]
+        outlines.append(first + np.searchsorted(copied, outlines[-1]))
+    own, theirs = np.r_[root.wall, root.core], np.r_[outlines[-2], outlines[-1], vertex]
+    blocks.points[theirs] = blocks.points[own]
     renumbered = np.arange(len(blocks.points))
-    renumbered[root.wall], renumbered[root.core] = wall, [*outline, vertex]
-    for own in (root.wall, root.core):
-        blocks.points[renumbered[own]] = blocks.points[own]
+    renumbered[own] = theirs
     return replace(blocks, cells=renumbered[blocks.cells]), owners
 
 

@@ -4,7 +4,8 @@ Branches of like size meet at a junction, which lies about a radius upstream of 
 A much smaller one is cut off from its junction, and starts at its ostium on the trunk's wall.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache
 from itertools import count
 
 import numpy as np
@@ -12,39 +13,11 @@ from scipy.spatial import KDTree
 
 from parsem.arrays import Floats
 from parsem.mesh.filling.hexahedra.choices import Choices
+from parsem.mesh.filling.hexahedra.ostium import Ostium, crotch_level, from_its_ostium
 from parsem.mesh.surface.centrelines.balls import Balls
 from parsem.mesh.surface.centrelines.branch import Branch, chained, ends_at, leaving
 from parsem.mesh.surface.centrelines.lumen import Lumen
-from parsem.mesh.surface.centrelines.tracing import REACH, sections
 from parsem.mesh.surface.shell import components, length, unit
-
-# The most oblique that a side branch's first section is laid, as a cosine.
-MOST_OBLIQUE = 0.5
-
-
-@dataclass(frozen=True)
-class Ostium:
-    centre: Floats
-    normal: Floats
-    """Out of the trunk."""
-    axis: Floats
-    """Along the trunk."""
-    trunk_centre: Floats
-    trunk_radius: float
-    radius: float
-
-
-def _first_clear(lumen: Lumen, branch: Branch, others: Balls, closed: bool) -> float:
-    """The arc of the first section that runs into no other vessel: the level of the crotch."""
-    for arcs in np.array_split(branch.arcs, 1 + len(branch.arcs) // 12):
-        centres, rays, distances = sections(lumen, branch, arcs)
-        on_rays = centres + np.array([0.5, 0.9])[:, None, None, None] * distances[..., None] * rays
-        clear = ~others.hold(on_rays).any(axis=(0, 2))
-        if closed:
-            clear &= (distances < 0.99 * REACH * branch.radii_at(arcs)[:, None]).all(axis=1)
-        if clear.any():
-            return float(arcs[clear.argmax()])
-    return branch.length
 
 
 def _calibre(branch: Branch) -> float:
@@ -80,13 +53,11 @@ class Skeleton:
         ]
         return [Balls.along([self.branches[n] for n in others]) for others in near]
 
-    def crotch_levels(self, arms: list[Branch]) -> list[float]:
-        return [
-            _first_clear(
-                self._lumen, arm, Balls.along([a for a in arms if a is not arm]), closed=False
-            )
-            for arm in arms
-        ]
+    def crotch_levels(self, arms: list[Branch]) -> Floats:
+        others = [Balls.along([other for other in arms if other is not arm]) for arm in arms]
+        return np.array(
+            [crotch_level(self._lumen, *pair) for pair in zip(arms, others, strict=True)]
+        )
 
     def _put(self, end: tuple[int, bool], arm: Branch) -> None:
         self.branches[end[0]] = leaving(arm, end[1])
@@ -115,51 +86,34 @@ class Skeleton:
                     calibres[node := next(self._new_nodes)] = size
                     self._put(end, replace(self.arms([end])[0], start=node))
         self._rechain()
+        at_nodes = ends_at(self.branches)
         for node in sorted(calibres, key=lambda node: -calibres[node]):
-            self._start_at_ostium(node, calibres[node])
+            (end,) = at_nodes[node]
+            (arm,) = self.arms([end])
+            others = [branch for index, branch in enumerate(self.branches) if index != end[0]]
+            # A branch that comes round to its own side is its own trunk, further along.
+            if (far := arm.arcs > 4 * arm.radii[0]).sum() > 1:
+                others.append(replace(arm, points=arm.points[far], radii=arm.radii[far]))
+            arm, self.ostia[node] = from_its_ostium(
+                self._lumen, arm, calibres[node], Balls.along(others)
+            )
+            self._put(end, arm)
 
-    def _start_at_ostium(self, node: int, calibre: float) -> None:
-        (end,) = ends_at(self.branches)[node]
-        (arm,) = self.arms([end])
-        # A branch that comes round to its own side has a trunk too, further along.
-        beyond = arm.arcs > 4 * arm.radii[0]
-        own = [replace(arm, points=arm.points[beyond], radii=arm.radii[beyond])] * (
-            beyond.sum() > 1
-        )
-        others = [branch for index, branch in enumerate(self.branches) if index != end[0]]
-        trunks = Balls.along(others + own)
-        # The trunk has the balls that are far larger than the branch, or that hold its old start.
-        large = trunks.radii > 1.3 * calibre
-        large |= length(trunks.centres - arm.points[0]) < trunks.radii
-        trunks = trunks.subset(large)
-        level = min(_first_clear(self._lumen, arm, trunks, closed=True), 0.8 * arm.length)
-        point, radius = arm.points_at(level), float(arm.radii_at(level))
-        tangent = arm.tangents_at(level + 0.5 * radius)
-        ball = int((length(trunks.centres - point) - trunks.radii).argmin())
-        normal = unit(point - trunks.centres[ball])
-        while normal @ tangent < MOST_OBLIQUE:
-            normal = unit(normal + 0.1 * tangent)
-        slant = np.sqrt(max(1 / (normal @ tangent) ** 2 - 1, 0))
-        centre = point - radius * (0.2 + slant) * tangent
-        axis = trunks.tangents[ball]
-        self.ostia[node] = Ostium(
-            centre, normal, axis, trunks.centres[ball], float(trunks.radii[ball]), radius
-        )
-        self._put(end, arm.restarted(level, centre, radius, node))
+    def _shortness(self, branch: Branch) -> float:
+        """Under 1 if the junctions at its ends are to be one."""
+        radius = float(branch.radii.mean())
+        merging = self._choices.at(branch.points_at(branch.length / 2), radius).merging
+        return branch.length / (merging * radius)
 
     def _merge_junctions(self) -> None:
+        shortness = cache(self._shortness)
         while True:
-            junctions = self.junctions()
-            shortness = [
-                branch.length / (radius := branch.radii.mean())
-                / self._choices.at(branch.points_at(branch.length / 2), radius).merging
-                if branch.start != branch.end and {branch.start, branch.end} <= junctions.keys()
-                else np.inf
-                for branch in self.branches
-            ]  # fmt: skip
-            if min(shortness) >= 1:
+            junctions = self.junctions().keys()
+            links = [b for b in self.branches if b.start != b.end and {b.start, b.end} <= junctions]
+            link = min(links, key=shortness, default=None)
+            if link is None or shortness(link) >= 1:
                 return
-            link = self.branches.pop(int(np.argmin(shortness)))
+            self.branches.remove(link)
             middle, ends = link.length / 2, ends_at(self.branches)
             centre, radius = link.points_at(middle), float(link.radii_at(middle))
             for end in ends[link.start] + ends[link.end]:
@@ -170,7 +124,7 @@ class Skeleton:
         """Arms that part at a narrow angle share a lumen for some way, and so a centreline."""
         for node, ends in self.junctions().items():
             arms = self.arms(ends)
-            levels = np.array(self.crotch_levels(arms))
+            levels = self.crotch_levels(arms)
             bases = np.array([arm.points_at(at) for arm, at in zip(arms, levels, strict=True)])
             centre, radius = arms[0].points[0], float(arms[0].radii[0])
             widest = np.cos(np.radians(self._choices.at(centre, radius).fork_angle))

@@ -85,7 +85,7 @@ def with_graded_layers(mesh: HexMesh, layers: int) -> HexMesh:
     """Cut the elements at the wall, in which k runs outwards, into so many layers."""
     if layers <= 1:
         return mesh
-    at_wall, order = mesh.labels[:, 5] == WALL_LABEL, mesh.geometry.shape[1] - 1
+    at_wall = mesh.labels[:, 5] == WALL_LABEL
     edges = np.cumsum([0, *GRADING ** -np.arange(layers, dtype=float)])
     geometry, labels = _cut(
         mesh.geometry[at_wall], mesh.labels[at_wall], 2, 2 * edges / edges[-1] - 1

@@ -1,55 +1,49 @@
 """A thin layer of elements all along the wall, and none on the caps."""
 
 import numpy as np
+from scipy import sparse
 
-from parsem.mesh.filling.faces import WALL_LABEL
+from parsem.arrays import Floats
+from parsem.mesh.filling.faces import WALL_LABEL, face_normals
 from parsem.mesh.filling.hexahedra.blocks import Blocks
 from parsem.mesh.measures import sums_by
-from parsem.mesh.surface.shell import length, unit
-from parsem.polynomials import determinant, tangents
+from parsem.mesh.surface.shell import dot, length, unit
 
-# Its thickness: this share of that of the elements behind it, and at most this share of their width.
+# Its thickness, as a share of that of the elements behind it, and at most of their width.
 OF_THICKNESS, OF_WIDTH = 0.42, 0.3
+
+
+def _depths(blocks: Blocks, normals: Floats) -> Floats:
+    """(face, j, i) the layer's thickness at the wall's nodes."""
+    faces, elements = blocks.points[blocks.wall], np.nonzero(blocks.labels == WALL_LABEL)[0]
+    centres = blocks.points[blocks.cells[elements, 1, 1, 1]]
+    thickness = 2 * np.abs(dot(faces[:, 1, 1] - centres, normals[:, 1, 1]))
+    widths = length(faces[:, [1, 2], [2, 1]] - faces[:, [1, 0], [0, 1]]).min(axis=1)
+    wanted = np.minimum(OF_THICKNESS * thickness, OF_WIDTH * widths)
+    # The harmonic mean at each vertex goes by the thinnest of its faces.
+    corners = blocks.wall[:, ::2, ::2]
+    inverses = np.bincount(corners.ravel(), (1 / wanted).repeat(4))
+    halves = np.array([[1, 0], [0.5, 0.5], [0, 1]])
+    return halves @ (np.bincount(corners.ravel())[corners] / inverses[corners]) @ halves.T
+
+
+def _extended_inwards(blocks: Blocks, on_wall: Floats) -> Floats:
+    """Steps for all nodes, by some sweeps towards the harmonic extension of those on the wall."""
+    lines = np.concatenate([np.moveaxis(blocks.cells, a, -1).reshape(-1, 3) for a in (1, 2, 3)])
+    nodes, others = lines[:, [0, 1, 1, 2]].ravel(), lines[:, [1, 0, 2, 1]].ravel()
+    weights = 1 / length(blocks.points[nodes] - blocks.points[others]) ** 2
+    means = sparse.csr_matrix((weights / np.bincount(nodes, weights)[nodes], (nodes, others)))
+    steps = np.zeros_like(blocks.points)
+    for _ in range(21):
+        steps = means @ steps
+        steps[blocks.wall] = on_wall
+    return steps
 
 
 def with_wall_layer(blocks: Blocks) -> Blocks:
     """The elements, which are quadratic, shrink away from the wall to make room."""
-    elements, sides = np.nonzero(blocks.labels == WALL_LABEL)
-    faces, size = blocks.points[blocks.wall], len(blocks.points)
-    along, across = np.gradient(faces, 0.5, axis=(2, 1), edge_order=2)
-    normals = np.cross(along, across)
-    middles = tangents(blocks.geometry[elements])[:, 1, 1, 1] * 2
-    thickness = determinant(middles) / length(
-        np.cross(*(middles[np.arange(len(sides)), (sides // 2 + n) % 3] for n in (1, 2)))
+    normals = face_normals(blocks.points[blocks.wall])
+    outwards = unit(sums_by(blocks.wall.ravel(), normals.reshape(-1, 3)))[blocks.wall]
+    return blocks.wrapped(
+        _extended_inwards(blocks, -_depths(blocks, normals)[..., None] * outwards)
     )
-    widths = np.minimum(length(along), length(across))[:, 1, 1]
-    wanted = np.minimum(OF_THICKNESS * thickness, OF_WIDTH * widths)
-    # The harmonic mean at each vertex goes by the thinnest of its elements.
-    corners = blocks.wall[:, ::2, ::2].reshape(-1, 4)
-    inverses = np.bincount(corners.ravel(), (1 / wanted).repeat(4), size)
-    at_corners = (np.bincount(corners.ravel())[corners] / inverses[corners]).reshape(-1, 2, 2)
-    halves = np.array([[1, 0], [0.5, 0.5], [0, 1]])
-    depths = halves @ at_corners @ halves.T
-    outwards = np.zeros((size, 3))
-    np.add.at(outwards, blocks.wall, unit(normals))
-    on_wall = -depths[..., None] * unit(outwards)[blocks.wall]
-
-    # Inner nodes follow, by a few sweeps towards the harmonic extension.
-    pairs = np.concatenate(
-        [
-            np.moveaxis(blocks.cells, axis, -1)
-            .reshape(-1, 3)[:, [0, 1, 1, 0, 1, 2, 2, 1]]
-            .reshape(-1, 2)
-            for axis in (1, 2, 3)
-        ]
-    )
-    weights = 1 / length(np.diff(blocks.points[pairs], axis=1)[:, 0]) ** 2
-    steps = np.zeros((size, 3))
-    for _ in range(20):
-        steps[blocks.wall] = on_wall
-        steps = (
-            sums_by(pairs[:, 0], weights[:, None] * steps[pairs[:, 1]])
-            / np.bincount(pairs[:, 0], weights)[:, None]
-        )
-    steps[blocks.wall] = on_wall
-    return blocks.wrapped(steps)

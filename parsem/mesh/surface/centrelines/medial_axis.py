@@ -17,6 +17,14 @@ from parsem.mesh.surface.centrelines.lumen import Lumen
 from parsem.mesh.surface.shell import dot, length, pair_keys
 
 
+class NoCentreline(InputError):
+    """The vessel is pinched shut, or all but."""
+
+    def __init__(self, place: Floats) -> None:
+        super().__init__(f"no centreline leads to the opening near {format_point(place)}.")
+        self.place = place
+
+
 def _circumcentres(corners: Floats) -> Floats:
     sides = corners[:, 1:] - corners[:, :1]
     across = np.cross(np.roll(sides, -1, axis=1), np.roll(sides, -2, axis=1))
@@ -70,7 +78,7 @@ class MedialAxis:
             if seen.any():
                 depths = np.minimum(self.radii[near], 1.2 * rim.radius) - distances
                 return int(near[seen][depths[seen].argmax()])
-        raise InputError(f"no centreline leads to the opening near {format_point(rim.centre)}.")
+        raise NoCentreline(rim.centre)
 
     def path_from(self, ball: int) -> Iterator[int]:
         while ball >= 0:

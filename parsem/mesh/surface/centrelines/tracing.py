@@ -33,6 +33,7 @@ class _Network:
         self.links: list[tuple[int, int]] = []
         self.tips: set[int] = set()
         """The first few points of each line that began without an opening."""
+        self._tree: tuple[KDTree, Floats] | None = None
         self._met = np.full(len(axis.radii), -1)
         """For each ball, the point that it has met."""
         self._gaps = np.full(len(axis.radii), np.inf)
@@ -59,6 +60,7 @@ class _Network:
         """Gives the number of its first point."""
         new = slice(int(line.start >= 0), -1)
         numbers = list(range(len(self.points), len(self.points) + len(line.points[new])))
+        self._tree = None
         self.points += list(line.points[new])
         self.radii += list(line.radii[new])
         chain = [line.start] * (line.start >= 0) + numbers + [line.end]
@@ -91,10 +93,12 @@ class _Network:
 
     def overhang(self, points: Floats) -> tuple[Floats, Floats]:
         """How far points lie outside the network's balls, and the radius of the nearest ball."""
-        distances, near = KDTree(self.points).query(points, k=min(12, len(self.points)))
-        radii = np.array(self.radii)[near]
-        best = (distances - radii).argmin(axis=-1)[..., None]
-        return tuple(np.take_along_axis(x, best, -1)[..., 0] for x in (distances - radii, radii))
+        if self._tree is None:
+            self._tree = KDTree(self.points), np.array(self.radii)
+        distances, near = self._tree[0].query(points, k=min(12, len(self.points)))
+        radii = self._tree[1][near]
+        gaps = distances - radii
+        return gaps.min(axis=-1), np.take_along_axis(radii, gaps.argmin(-1)[..., None], -1)[..., 0]
 
     def branches(self) -> list[Branch]:
         points, radii = np.array(self.points), np.array(self.radii)
