@@ -25,8 +25,8 @@ from parsem.sem.space import Space
 from parsem.state import Stateful
 
 ROWS_AT_ONCE = 100_000
-# How far a mesh's volume and places may be from the stored ones, and its volume at another order.
-SAME_VOLUME, SAME_PLACE, LIKE_VOLUME = 1e-9, 1e-6, 0.1
+# How far a mesh's volume and places may be from the stored ones, at its order and at another.
+SAME_VOLUME, SAME_PLACE, LIKE_VOLUME, LIKE_PLACE = 1e-9, 1e-6, 0.1, 0.02
 
 
 class _Reader:
@@ -87,7 +87,9 @@ def _check_mesh(path: Path, reader: _Reader, space: Space, same_order: bool) -> 
         raise InputError(f"{another}, of volume {volume:.9g} m^3. This one has {ours:.9g} m^3.")
     if reader.has("mesh/centres"):
         gaps = abs(reader.read_elements("mesh/centres") - element_centres(space))
-        if (gap := float(largest(space.comm, gaps.max()))) > SAME_PLACE * ours ** (1 / 3):
+        # The wall of a surface's mesh is fitted anew at each order, vertices and all.
+        tolerance = (SAME_PLACE if same_order else LIKE_PLACE) * ours ** (1 / 3)
+        if (gap := float(largest(space.comm, gaps.max()))) > tolerance:
             raise InputError(f"{another}, whose elements lie up to {gap:.3g} m from this one's.")
 
 

@@ -16,6 +16,7 @@ from parsem.verification import (
 )
 from parsem.verification.bend import checks as bend
 from parsem.verification.findings import Outcome
+from parsem.verification.trees import checks as trees
 
 
 class Check(NamedTuple):
@@ -30,6 +31,8 @@ CHECKS = {
     "openings": Check("Windkessel, flow rate and static pressure", vessels.check_openings, True),
     "blood": Check("Shear-thinning flow in a pipe", vessels.check_blood),
     "bend": Check("The bend, against Nek5000 at order 9", bend.check, True),
+    "surface": Check("The bend, meshed from its surface", bend.check_from_surface),
+    "trees": Check("Random vessel trees, meshed from their surfaces", trees.check),
     "kovasznay": Check("Kovasznay flow", kovasznay.check, True),
     "orders": Check("Ethier-Steinman flow", ethier_steinman.check_orders),
     "schemes": Check(

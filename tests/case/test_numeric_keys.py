@@ -6,6 +6,7 @@ import re
 import warnings
 
 import pytest
+from mesh.surfaces import tube, write_stl
 from schema_walk import is_numeric, owner, tables
 from support import case_of
 
@@ -42,6 +43,8 @@ OUTPUT = {"fields_every": 1, "checkpoint_every": 1, "checkpoints_kept": 2, "shea
 OUTPUT["probes"] = {"a": [0, 0, 0.1]}
 OUTPUT["lines"] = {"b": {"start": [0, 0, 0.1], "end": [0, 0, 0.2], "points": 2}}
 DYE = {"diffusivity": 0.1, "source": 1, "initial": 1, "inflow": {"inlet": 1}, "fixed": {"wall": 1}}
+SURFACE = {"surface": "pipe.stl", "order": 3, "size": 1, "layers": 1, "extend": 0.5}
+OPENINGS = dict(zip(("opening1", "opening2", "wall"), PIPE["boundary"].values(), strict=True))
 # Each is laid over the pipe, and then the numbers in it are spoilt one by one.
 RUNS = [
     PIPE,
@@ -61,6 +64,7 @@ RUNS = [
     {"boundary.wall": WALL},
     {"scalar.dye": DYE},
     {"output": OUTPUT},
+    {"mesh": SURFACE, "boundary": OPENINGS},
 ]
 LEGS = {"inlet_length": 3, "outlet_length": 3}
 ONE = {"diameter": 1, "layers": 1}
@@ -109,6 +113,7 @@ def with_value(tree, path, value):
 def files(folder):
     (folder / "q.csv").write_text("0,1\n0.5,2\n1,1\n")
     (folder / "rcrt.dat").write_text("2\n2\n1\n1\n1\n0 0\n1 0\n")
+    write_stl(folder / "pipe.stl", *tube(length=1, rings=2, around=24))
     warnings.filterwarnings("ignore", module="parsem")
 
 

@@ -17,6 +17,7 @@ from support import SHARED, needs_shared, run
 from parsem.cli.main import main
 from parsem.mesh.measures import boundary_measures, volume
 from parsem.mesh.quality import scaled_jacobian_range
+from parsem.mesh.readers import read_mesh_file
 
 
 def command(*arguments):
@@ -46,6 +47,18 @@ def test_an_existing_file_is_replaced_only_on_request(tmp_path, capsys):
     assert read_mesh(target).names == ("wall", "opening1", "opening2")
 
 
+def test_the_options_choose_the_cells_the_layers_and_the_order(tmp_path, capsys):
+    surface = write_stl(tmp_path / "pipe.stl", *tube(length=2))
+    assert command(surface, "-o", tmp_path / "hexahedra.h5", "--order", 6, "--layers", 2) == 0
+    mesh = read_mesh(tmp_path / "hexahedra.h5")
+    assert (mesh.geometry.shape[1], (mesh.labels == 1).sum()) == (7, 28)
+    assert "order = 6" in capsys.readouterr().out
+    for layers, kinds in ((0, {"tetra10"}), (1, {"tetra10", "wedge18"})):
+        options = "--cells", "tetrahedra", "--size", 1.2, "--layers", layers, "--overwrite"
+        assert command(surface, *options) == 0
+        assert set(read_mesh_file(tmp_path / "pipe.msh", None).cells) == kinds
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -53,6 +66,10 @@ def test_an_existing_file_is_replaced_only_on_request(tmp_path, capsys):
         (["--size", "nan"], "--size is in vessel radii"),
         (["--size", "3"], "--size is in vessel radii"),
         (["--extend", "-1"], "--extend is in diameters"),
+        (["--layers", "-1"], "--layers must be from 0 to 8"),
+        (["--order", "4"], "a .msh mesh is of order 2"),
+        (["-o", "vessel.h5", "--order", "13"], "--order"),
+        (["--cells", "prisms"], "--cells"),
         (["-o", "vessel.vtu"], "must end in .msh"),
         (["-o", "nowhere/vessel.msh"], "no folder nowhere"),
     ],

@@ -8,7 +8,7 @@ from parsem.mesh.hexmesh import face_of
 from parsem.mesh.measures import INWARD_FACES
 from parsem.mesh.surface.shell import unit
 from parsem.mesh.topology import linked_groups
-from parsem.polynomials import differentiation, lobatto
+from parsem.polynomials import differentiation, interpolation, lobatto
 
 WALL_LABEL = 0
 
@@ -27,6 +27,18 @@ def face_normals(faces: Floats) -> Floats:
         np.einsum(sum_, slopes, faces) for sum_ in ("ai,fjic->fjac", "aj,fjic->faic")
     )
     return unit(np.cross(along_i, along_j))
+
+
+def face_grids(faces: Floats, pieces: int) -> Floats:
+    """Faces (face, j, i, 3) at evenly spaced points, with so many pieces to a side."""
+    line = interpolation(lobatto(faces.shape[1])[0], np.linspace(-1, 1, pieces + 1))
+    return np.einsum("bj,ai,fjic->fbac", line, line, faces, optimize=True)
+
+
+def face_triangles(grids: Floats) -> Floats:
+    """(triangle, 3 corners, 3) two for each piece of each face in turn."""
+    a, b, c, d = grids[:, :-1, :-1], grids[:, :-1, 1:], grids[:, 1:, 1:], grids[:, 1:, :-1]
+    return np.stack([a, b, c, a, c, d], axis=3).reshape(-1, 3, 3)
 
 
 def coinciding(points: Floats) -> tuple[Floats, Integers]:

@@ -1,20 +1,29 @@
 """The bend beside its reference."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from parsem.case.loading import read_tree
+from parsem.mesh.filling.faces import face_grids, face_triangles, faces_of
+from parsem.mesh.filling.recipe import Recipe
+from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.readers import read_mesh_file
+from parsem.parallel.collective import from_root
 from parsem.verification.bend import CASE, LIMITS, REFERENCE
 from parsem.verification.findings import Outcome, at_least, at_most
-from parsem.verification.runner import history_of
+from parsem.verification.runner import history_of, ranks
+
+MESH = CASE.with_suffix(".msh")
 
 
-def errors(changes: dict[str, Any]) -> tuple[float, float, float, float]:
+def errors(
+    changes: dict[str, Any], mesh: HexMesh | None = None
+) -> tuple[float, float, float, float]:
     """The largest of the three errors at the reference's times, and the largest CFL number."""
-    mesh = {"mesh.file": str(CASE.with_suffix(".msh"))}
-    history = history_of(read_tree(CASE)[0], mesh | changes)
+    history = history_of(read_tree(CASE)[0], {"mesh.file": str(MESH)} | changes, mesh)
     times, _, pressure, energy, enstrophy = np.loadtxt(REFERENCE, delimiter=",", skiprows=1).T
     rows = np.isin(history["time"], times)
     return (
@@ -25,12 +34,33 @@ def errors(changes: dict[str, Any]) -> tuple[float, float, float, float]:
     )
 
 
+def _within_limits(order: int, mesh: HexMesh | None = None) -> Iterator[Outcome]:
+    found = errors({"mesh.order": order}, mesh)
+    names = "Inlet pressure", "Kinetic energy", "Enstrophy"
+    for name, error, limit in zip(names, found, LIMITS[order], strict=False):
+        yield at_most(f"{name}, order {order}: error", error, limit)
+
+
 def check(quick: bool) -> Iterator[Outcome]:
     for order in (5,) if quick else LIMITS:
-        found = errors({"mesh.order": order})
-        names = "Inlet pressure", "Kinetic energy", "Enstrophy"
-        for name, error, limit in zip(names, found, LIMITS[order], strict=False):
-            yield at_most(f"{name}, order {order}: error", error, limit)
+        yield from _within_limits(order)
+
+
+def _remeshed(order: int) -> HexMesh:
+    """From triangles on the wall of the bend's own mesh."""
+    from parsem.mesh.filling.fill import fill_vessel
+    from parsem.mesh.surface.vessel import prepare_vessel
+
+    own = read_mesh_file(MESH, None).mesh
+    wall = faces_of(own.geometry)[own.labels == own.names.index("wall")]
+    points = face_triangles(face_grids(wall, 5)).reshape(-1, 3)
+    vessel = prepare_vessel(points, np.arange(len(points)).reshape(-1, 3), extension=0)
+    mesh = fill_vessel(vessel, Recipe(order=order), lambda line: None).mesh
+    return replace(mesh, names=("wall", "inlet", "outlet"))
+
+
+def check_from_surface(quick: bool) -> Iterator[Outcome]:
+    yield from _within_limits(5, from_root(ranks(), lambda: _remeshed(5)))
 
 
 def check_long_steps(quick: bool) -> Iterator[Outcome]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsem.arrays import Flags, Floats, Integers
-from parsem.mesh.filling.faces import WALL_LABEL, faces_of
+from parsem.mesh.filling.faces import WALL_LABEL, face_grids, face_triangles, faces_of
 from parsem.mesh.filling.hexahedra.blocks import Blocks
 from parsem.mesh.filling.hexahedra.subdivision import sheets
 from parsem.mesh.hexmesh import INTERIOR
@@ -13,7 +13,6 @@ from parsem.mesh.measures import sums_by
 from parsem.mesh.surface.centrelines.lumen import Lumen
 from parsem.mesh.surface.search import TriangleTree
 from parsem.mesh.surface.shell import dot, length, unit, vector_areas
-from parsem.polynomials import interpolation, lobatto
 
 # Each face is measured as so many by so many pairs of triangles.
 PIECES = 4
@@ -41,22 +40,13 @@ class Misses:
         return np.argsort(-self.distances, kind="stable")[: (self.distances > limit).sum()]
 
 
-def _grids(faces: Floats) -> Floats:
-    line = interpolation(lobatto(faces.shape[1])[0], np.linspace(-1, 1, PIECES + 1))
-    return np.einsum("bj,ai,fjic->fbac", line, line, faces, optimize=True)
-
-
-def _triangles(grid: Floats) -> TriangleTree:
-    a, b, c, d = grid[:, :-1, :-1], grid[:, :-1, 1:], grid[:, 1:, 1:], grid[:, 1:, :-1]
-    return TriangleTree(np.stack([a, b, c, a, c, d], axis=3).reshape(-1, 3, 3))
-
-
 def overlaps(blocks: Blocks) -> Floats:
     """The centres of the quadratic elements that lie within others, as two arms of a fork can.
 
     A ray from such a point leaves the mesh twice more often than it enters.
     """
-    tree = _triangles(_grids(blocks.points[faces_of(blocks.cells)[blocks.labels != INTERIOR]]))
+    outside = blocks.points[faces_of(blocks.cells)[blocks.labels != INTERIOR]]
+    tree = TriangleTree(face_triangles(face_grids(outside, PIECES)))
     centres = blocks.points[blocks.cells[:, 1, 1, 1]]
     ray = 2 * np.ptp(blocks.points, axis=0).max() * unit(np.array([0.3, 0.5, 0.7]))
     signs = np.sign(vector_areas(tree.corners) @ ray)
@@ -69,8 +59,8 @@ def overlaps(blocks: Blocks) -> Floats:
 
 
 def misses(blocks: Blocks, lumen: Lumen) -> Misses:
-    grid = _grids(blocks.points[blocks.wall])
-    tree = _triangles(grid)
+    grid = face_grids(blocks.points[blocks.wall], PIECES)
+    tree = TriangleTree(face_triangles(grid))
     nearest, triangles = tree.nearest(lumen.samples.points)
     # The other way round too, since a face may stand out from a surface that others cover.
     own = grid[:, 1:-1, 1:-1].reshape(-1, 3)

@@ -11,8 +11,9 @@ from parsem.mesh.surface.centrelines.branch import Branch, running_sum
 from parsem.mesh.surface.centrelines.frames import carried_along
 from parsem.mesh.surface.shell import length, unit
 
-# The length of elements in local radii: in a plain stretch, and beside an ostium.
-LENGTH, BESIDE_OSTIUM = 1.5, 0.8
+# The length of elements in local radii: in a plain stretch, and where the flow develops, which is
+# beside an ostium and at a branch's ends.
+LENGTH, DEVELOPING = 1.5, 0.8
 # Within one element, the centreline turns by at most this angle, and the radius by this share.
 TURN, TAPER = np.radians(30), 0.3
 # No element is shorter than so many radii for those reasons, since it would set the time step.
@@ -59,13 +60,14 @@ def _graded(sizes: Floats, arcs: Floats, growth: float) -> Floats:
 def _element_lengths(branch: Branch, ostia: list[Mark]) -> Floats:
     """The length wanted at each of the branch's points."""
     arcs, radii = branch.arcs, branch.radii
-    before, after = arcs - radii / 2, arcs + radii / 2
+    before, after = (arcs - radii / 2).clip(0), (arcs + radii / 2).clip(max=branch.length)
     turning = length(branch.tangents_at(after) - branch.tangents_at(before))
     tapering = np.abs(np.log(branch.radii_at(after) / branch.radii_at(before)))
     in_radii = 1 / np.maximum(turning / TURN, tapering / TAPER).clip(1 / LENGTH, 1 / SHORTEST)
+    in_radii[[0, -1]] = in_radii[[0, -1]].clip(max=DEVELOPING)
     for ostium in ostia:
         beside = np.abs(arcs - ostium.arc) < 0.6 * radii
-        in_radii[beside] = in_radii[beside].clip(max=BESIDE_OSTIUM)
+        in_radii[beside] = in_radii[beside].clip(max=DEVELOPING)
     sizes = np.minimum(in_radii * radii, LENGTH * _graded(radii, arcs, JET_GROWTH))
     return _graded(sizes, arcs, GROWTH)
 

@@ -10,7 +10,7 @@ from parsem.mesh.measures import sums_by
 from parsem.mesh.surface.shell import dot, length, unit
 
 # Its thickness, as a share of that of the elements behind it, and at most of their width.
-OF_THICKNESS, OF_WIDTH = 0.42, 0.3
+OF_THICKNESS, OF_WIDTH = 0.35, 0.3
 
 
 def _depths(blocks: Blocks, normals: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Seeded random vessel trees, on which the mesher is tried."""
