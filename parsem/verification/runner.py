@@ -11,12 +11,15 @@ from mpi4py import MPI
 from parsem.arrays import Floats
 from parsem.case.loading import Case, read_tree
 from parsem.case.overrides import Tree, with_overrides
+from parsem.errors import InputError
 from parsem.examples import CASE, HOME
+from parsem.mesh.extras import import_extra
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.writers import write_mesh
 from parsem.parallel.collective import Comm, from_root, largest
 from parsem.parallel.scratch import scratch_folder
 from parsem.simulation import Simulation
+from parsem.verification.findings import Finding, noted
 
 # The smallest meshes here have no elements for more.
 MOST_RANKS = 4
@@ -28,6 +31,15 @@ def ranks() -> Comm:
     world = MPI.COMM_WORLD
     chosen = np.linspace(0, world.size - 1, min(world.size, MOST_RANKS)).round()
     return world.Split(0 if world.rank in chosen else MPI.UNDEFINED)
+
+
+def without_mesher() -> list[Finding]:
+    """A line that says so, if this installation cannot mesh a surface."""
+    try:
+        import_extra("gmsh", "gmsh")
+    except InputError:
+        return [noted("Left out, as the extra 'gmsh' does not load", 0)]
+    return []
 
 
 def example(name: str) -> Tree:

@@ -2,8 +2,10 @@
 
 In format-1/, case.h5 has a packed waveform, a Windkessel, an elastic wall and a scalar.
 checkpoint.h5 is its run at step 10, on two ranks, and history.csv is the unbroken run's.
+surface-1/ has the same three files for a case that names a surface, a tube of our own making.
 """
 
+import json
 import shutil
 from pathlib import Path
 
@@ -29,6 +31,26 @@ def assert_as_stored(results, stored, first_step):
     assert found["step"].tolist() == list(range(first_step, 21))
     for name in COMPARED:
         assert_allclose(found[name], expected[name][first_step - 1 :], rtol=1e-4, err_msg=name)
+
+
+def test_a_stored_checkpoint_still_knows_its_own_case():
+    """New keys must not show in the text by which a restart tells whether the case has changed."""
+    for stored in (*STORED, HERE / "surface-1"):
+        with h5py.File(stored / "checkpoint.h5") as file:
+            then = json.loads(file["settings"][()])
+        assert (
+            json.loads(load_case(stored / "case.h5").settings.model_dump_json())["mesh"]
+            == then["mesh"]
+        )
+
+
+def test_a_stored_surface_case_continues_on_its_own_mesh(folder):
+    stored = HERE / "surface-1"
+    Simulation(
+        load_case(stored / "case.h5"), folder / "results", restart=stored / "checkpoint.h5"
+    ).run()
+    found, expected = read_history(folder / "results"), read_history(stored)
+    assert_allclose(found["opening1.pressure"], expected["opening1.pressure"][10:], rtol=1e-4)
 
 
 def test_the_present_formats_have_their_files():

@@ -28,6 +28,7 @@ from parsem.errors import InputError
 from parsem.mesh.surface.crossings import crossings
 from parsem.mesh.surface.files import read_surface
 from parsem.mesh.surface.vessel import prepare_vessel
+from parsem.verification.trees.surface import random_tree
 
 # The area and the perimeter of the regular 48-gon in the unit circle.
 SECTION, AROUND = 24 * np.sin(np.pi / 24), 96 * np.sin(np.pi / 48)
@@ -117,6 +118,17 @@ def test_the_facets_of_a_rough_wall_are_no_caps():
     points, triangles = tube(rings=25)
     points[48:-48] += 0.04 * np.random.default_rng(0).normal(size=(23 * 48, 3))
     assert prepared(points, triangles).names == ["wall", "opening1", "opening2"]
+
+
+def test_the_slivers_of_a_scan_make_no_caps():
+    vessel = prepare_vessel(*random_tree(seed=3, openings=5), 0)
+    assert len(vessel.rims) == 5
+
+
+def test_a_gap_finer_than_the_tolerance_stays_a_gap():
+    """Two stretches of wall come within 10⁻⁷ of each other, at a ring of vertices."""
+    heights, radii = [0, 1, 1, 1.5, 1 + 1e-7, 2, 3], [1, 1, 2, 2, 1, 1, 1]
+    assert len(prepare_vessel(*revolved(heights, radii), 0).rims) == 2
 
 
 def test_a_blind_end_gets_a_note():

@@ -1,7 +1,6 @@
 """Surfaces with loops, sacs and junctions, as (points, triangles). Vessels are of radius 1."""
 
 import numpy as np
-
 from mesh.surfaces import contour
 
 

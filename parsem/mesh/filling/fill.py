@@ -59,6 +59,8 @@ def fill_vessel(
     if mesh is None:
         tetrahedra = fill_with_tetrahedra(vessel, recipe.size, recipe.layers, progress)
         mesh = _split(tetrahedra, vessel, recipe.order)
+        if recipe.layers and not len(tetrahedra.prisms):
+            notes.append("The wall layers stayed tangled, and are left out.")
     check_not_tangled(mesh.geometry)
     measures = {}
     for name, value, wanted in (

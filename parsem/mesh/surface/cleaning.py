@@ -1,5 +1,6 @@
 """From loose triangles to one surface that faces one way, or to a message that says why not."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from parsem.mesh.surface.shell import Shell, components, following
 SAME_POINT = 1e-6
 
 
-def _welded(points: Floats, triangles: Integers) -> Shell:
+def _welded(points: Floats, triangles: Integers, only_cracks: bool) -> Shell:
     """Equal points merged, without collapsed or repeated triangles, and all in a fixed order.
 
     Whatever follows is thus blind to the order and the orientation of the file's triangles.
@@ -21,7 +22,13 @@ def _welded(points: Floats, triangles: Integers) -> Shell:
     used, triangles = np.unique(triangles.ravel(), return_inverse=True)
     points, numbers = np.unique(points[used] + 0.0, axis=0, return_inverse=True)
     reach = SAME_POINT * np.ptp(points, axis=0).max()
-    groups = components(KDTree(points).query_pairs(reach, output_type="ndarray"), len(points))
+    pairs = KDTree(points).query_pairs(reach, output_type="ndarray")
+    if only_cracks:
+        exact = Shell(
+            points, numbers.ravel()[triangles].reshape(-1, 3), np.zeros(0, dtype=np.int64)
+        )
+        pairs = pairs[np.isin(pairs, exact.edges[np.bincount(exact.edge_of_side) == 1]).all(axis=1)]
+    groups = components(pairs, len(points))
     points = points[np.unique(groups, return_index=True)[1]]
     triangles = np.unique(np.sort(groups[numbers.ravel()[triangles]].reshape(-1, 3)), axis=0)
     whole = (np.diff(triangles) > 0).all(axis=1)
@@ -80,13 +87,22 @@ def _check_not_pinched(shell: Shell) -> None:
         )
 
 
-def cleaned(points: Floats, triangles: Integers) -> Shell:
-    """The triangles face all inwards or all outwards."""
-    if not np.isfinite(points[triangles]).all():
-        raise InputError("some of its coordinates are not finite numbers.")
-    shell = _welded(points, triangles)
+def _manifold(shell: Shell) -> Shell:
     _check_edges(shell)
     _check_one_piece(shell)
     shell = _oriented(shell)
     _check_not_pinched(shell)
     return shell
+
+
+def cleaned(points: Floats, triangles: Integers) -> Shell:
+    """The triangles face all inwards or all outwards."""
+    if not np.isfinite(points[triangles]).all():
+        raise InputError("some of its coordinates are not finite numbers.")
+    try:
+        return _manifold(_welded(points, triangles, only_cracks=False))
+    except InputError:
+        # Merging may itself have pinched a surface that has very small triangles.
+        with suppress(InputError):
+            return _manifold(_welded(points, triangles, only_cracks=True))
+        raise

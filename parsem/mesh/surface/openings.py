@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from parsem.arrays import Floats
 from parsem.errors import InputError, format_point
 from parsem.mesh.caps import stable_order
 from parsem.mesh.measures import sums_by
+from parsem.mesh.surface.frames import spokes
 from parsem.mesh.surface.gmsh_filling import fill_polygon
 from parsem.mesh.surface.patches import divided, edge_cosines, perimeters
 from parsem.mesh.surface.rims import Rim, find_rims
+from parsem.mesh.surface.search import TriangleTree
 from parsem.mesh.surface.shell import Shell, length, unit
 
 # A cap is bounded by edges that turn by the first angle at least, and by the second on average.
@@ -21,8 +24,20 @@ LEAST_ROUNDNESS = 0.62
 LEAST_FLATNESS, FEW, PLANE, LEAST_SHARE = 0.98, 12, 1 - 1e-7, 1e-3
 
 
+def _ends_a_vessel(rim: Rim, inwards: Floats, tree: TriangleTree) -> bool:
+    """Just behind a cap there is wall all round. Behind a dent or a facet, the vessel goes on."""
+    radius = np.sqrt(rim.area / np.pi)
+    start = rim.centre + 0.01 * radius * inwards
+    start += 0.5 * radius * inwards * tree.first_hits(start, start + radius * inwards)[0]
+    reaches = 4 * tree.first_hits(start, start + 4 * radius * spokes(inwards, 12))[0]
+    return bool(reaches.max() < 4 and np.median(reaches) < 1.5)
+
+
 def without_caps(shell: Shell) -> Shell:
-    """A cap is a flat, roughly round piece of the surface with a sharp edge all round it."""
+    """A cap is a flat, roughly round piece of the surface with a sharp edge all round it.
+
+    The surface faces outwards.
+    """
     sliver = np.full(len(shell.triangles), 1e-5 * np.ptp(shell.points, axis=0).max())
     pieces = divided(shell, LEAST_TURN, sliver)
     areas, around = np.bincount(pieces.patches, pieces.areas), perimeters(pieces)
@@ -37,8 +52,11 @@ def without_caps(shell: Shell) -> Shell:
         & (turned > MEAN_TURN * around)
         & ((counts >= FEW) | ((counts > 1) & (areas > LEAST_SHARE * areas.sum())))
     )
-    for patch in np.flatnonzero(is_cap):  # a ring is a step in the wall
-        is_cap[patch] = len(find_rims(pieces.subset(pieces.patches == patch))) == 1
+    tree, outwards = TriangleTree(shell.corners), unit(sums_by(pieces.patches, pieces.vector_areas))
+    for patch in np.flatnonzero(is_cap):
+        # A ring is a step in the wall.
+        rim, *others = find_rims(pieces.subset(pieces.patches == patch))
+        is_cap[patch] = not others and _ends_a_vessel(rim, -outwards[patch], tree)
     # An opening has wall all round it, unlike the faces of a box.
     open_edges = pieces.edges[np.bincount(pieces.edge_of_side) == 1]
     corners = np.c_[pieces.triangles.ravel(), pieces.patches.repeat(3)]

@@ -33,7 +33,7 @@ def prepare_vessel(points: Floats, triangles: Integers, extension: float) -> Ves
     """`extension` is in each opening's diameters."""
     shell = cleaned(points, triangles)
     check_no_holes(shell)
-    shell, notes = with_flat_rims(facing_outwards(without_caps(shell)))
+    shell, notes = with_flat_rims(without_caps(facing_outwards(shell)))
     rims = ordered_openings(shell)
     if len(rims) == 1:
         notes.append("It has only one opening. Cut any other end of the vessel off with a plane.")

@@ -14,7 +14,7 @@ from parsem.mesh.readers import read_mesh_file
 from parsem.parallel.collective import from_root
 from parsem.verification.bend import CASE, LIMITS, REFERENCE
 from parsem.verification.findings import Outcome, at_least, at_most
-from parsem.verification.runner import history_of, ranks
+from parsem.verification.runner import history_of, ranks, without_mesher
 
 MESH = CASE.with_suffix(".msh")
 
@@ -60,7 +60,7 @@ def _remeshed(order: int) -> HexMesh:
 
 
 def check_from_surface(quick: bool) -> Iterator[Outcome]:
-    yield from _within_limits(5, from_root(ranks(), lambda: _remeshed(5)))
+    yield from without_mesher() or _within_limits(5, from_root(ranks(), lambda: _remeshed(5)))
 
 
 def check_long_steps(quick: bool) -> Iterator[Outcome]:

@@ -8,7 +8,7 @@ from parsem.mesh.filling.recipe import Recipe
 from parsem.mesh.quality import scaled_jacobian_range
 from parsem.parallel.collective import shared_errors
 from parsem.verification.findings import Outcome, at_least, at_most
-from parsem.verification.runner import ranks
+from parsem.verification.runner import ranks, without_mesher
 from parsem.verification.trees.surface import random_tree
 
 TREES, MOST_OPENINGS = 100, 30
@@ -31,6 +31,9 @@ def _mesh_tree(seed: int) -> tuple[bool, float, float, int]:
 
 
 def check(quick: bool) -> Iterator[Outcome]:
+    if left_out := without_mesher():
+        yield from left_out
+        return
     comm = ranks()
     with shared_errors(comm):
         own = [_mesh_tree(seed) for seed in range(comm.rank, TREES, comm.size)]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from parsem.arrays import Floats
-from parsem.mesh.surface.centrelines.frames import normal_to
+from parsem.mesh.surface.frames import normal_to
 from parsem.mesh.surface.shell import length, unit
 
 # In radii of the trunk.

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsem.arrays import Floats, Integers
-from parsem.mesh.surface.centrelines.frames import spokes
+from parsem.mesh.surface.frames import spokes
 from parsem.mesh.surface.shell import dot, pair_keys, unit
 
 # The search carries so many divisions on from each branch to the next.

@@ -22,8 +22,8 @@ from parsem.mesh.filling.hexahedra.outlines import (
 from parsem.mesh.filling.hexahedra.skeleton import Skeleton
 from parsem.mesh.filling.hexahedra.stations import End, Mark, Stations, place_stations
 from parsem.mesh.surface.centrelines.branch import Branch
-from parsem.mesh.surface.centrelines.frames import across, spokes
 from parsem.mesh.surface.centrelines.lumen import Lumen
+from parsem.mesh.surface.frames import across, spokes
 from parsem.mesh.surface.shell import length, unit
 
 GRID = np.array([[5, 6, 7], [4, 8, 0], [3, 2, 1]])

@@ -10,8 +10,8 @@ from parsem.mesh.filling.hexahedra.junction import Junction
 from parsem.mesh.filling.hexahedra.ostium import Ostium
 from parsem.mesh.measures import sums_by
 from parsem.mesh.surface.centrelines.balls import Balls
-from parsem.mesh.surface.centrelines.frames import spokes
 from parsem.mesh.surface.centrelines.lumen import Lumen
+from parsem.mesh.surface.frames import spokes
 from parsem.mesh.surface.shell import length, unit
 
 # No spoke is longer than so many inscribed radii.

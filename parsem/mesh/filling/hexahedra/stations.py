@@ -8,7 +8,7 @@ import numpy as np
 
 from parsem.arrays import Floats
 from parsem.mesh.surface.centrelines.branch import Branch, running_sum
-from parsem.mesh.surface.centrelines.frames import carried_along
+from parsem.mesh.surface.frames import carried_along
 from parsem.mesh.surface.shell import length, unit
 
 # The length of elements in local radii: in a plain stretch, and where the flow develops, which is

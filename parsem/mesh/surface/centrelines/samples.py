@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from parsem.arrays import Floats, Integers
 from parsem.errors import InputError, format_point
-from parsem.mesh.surface.centrelines.frames import spokes
+from parsem.mesh.surface.frames import spokes
 from parsem.mesh.surface.search import TriangleTree
 from parsem.mesh.surface.shell import Shell, unit
 

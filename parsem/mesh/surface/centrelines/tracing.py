@@ -12,9 +12,9 @@ from scipy.spatial import KDTree
 
 from parsem.arrays import Floats
 from parsem.mesh.surface.centrelines.branch import Branch, chained, ends_at, leaving
-from parsem.mesh.surface.centrelines.frames import spokes
 from parsem.mesh.surface.centrelines.lumen import Lumen
 from parsem.mesh.surface.centrelines.medial_axis import MedialAxis
+from parsem.mesh.surface.frames import spokes
 from parsem.mesh.surface.shell import dot, length
 
 # A path has met a centreline when it is within this share of that one's radius.

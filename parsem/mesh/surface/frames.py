@@ -1,4 +1,4 @@
-"""Directions across a centreline."""
+"""Directions across a vessel."""
 
 import numpy as np
 
