@@ -94,7 +94,8 @@ class Simulation:
         flow.followers += scalars
         self._observers = make_observers(plan, flow, scalars)
         if plan.checkpoint:
-            load_checkpoint(plan.checkpoint, space, flow, self._observers)
+            refitted = case.settings.mesh.surface is not None
+            load_checkpoint(plan.checkpoint, space, flow, self._observers, refitted)
         else:
             flow.start()
 

@@ -27,8 +27,8 @@ def check_regular(path: Path) -> None:
 def read_at_most(path: Path, most: int) -> bytes:
     check_regular(path)
     with open(path, "rb") as file:
-        check_at_most(os.fstat(file.fileno()).st_size, most, "bytes")
-        return file.read(most)
+        check_at_most(size := os.fstat(file.fileno()).st_size, most, "bytes")
+        return file.read(size)
 
 
 def check_depth(value: object, room: int = DEPTH) -> None:

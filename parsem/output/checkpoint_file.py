@@ -27,7 +27,7 @@ def element_slabs(space: Space) -> Slabs:
 
 
 def element_centres(space: Space) -> Floats:
-    """The means of their corners, which are the same at any order."""
+    """The means of their corners, which resampling at another order leaves as they are."""
     geometry = space.part.mesh.geometry
     ends = slice(None, None, geometry.shape[1] - 1)
     return geometry[:, ends, ends, ends].mean(axis=(1, 2, 3))

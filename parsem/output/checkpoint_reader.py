@@ -78,7 +78,9 @@ class _InterpolatingReader(_Reader):
         return field[order[np.searchsorted(numbering.keys[order], keys)]]
 
 
-def _check_mesh(path: Path, reader: _Reader, space: Space, same_order: bool) -> None:
+def _check_mesh(
+    path: Path, reader: _Reader, space: Space, same_order: bool, refitted: bool
+) -> None:
     another = f"the checkpoint {path} belongs to another mesh"
     if reader.read_shared("mesh/fingerprint") != space.part.fingerprint:
         raise InputError(f"{another}.")
@@ -87,20 +89,24 @@ def _check_mesh(path: Path, reader: _Reader, space: Space, same_order: bool) -> 
         raise InputError(f"{another}, of volume {volume:.9g} m^3. This one has {ours:.9g} m^3.")
     if reader.has("mesh/centres"):
         gaps = abs(reader.read_elements("mesh/centres") - element_centres(space))
-        # The wall of a surface's mesh is fitted anew at each order, vertices and all.
-        tolerance = (SAME_PLACE if same_order else LIKE_PLACE) * ours ** (1 / 3)
+        tolerance = (LIKE_PLACE if refitted and not same_order else SAME_PLACE) * ours ** (1 / 3)
         if (gap := float(largest(space.comm, gaps.max()))) > tolerance:
             raise InputError(f"{another}, whose elements lie up to {gap:.3g} m from this one's.")
 
 
-def load_checkpoint(path: Path, space: Space, flow: Stateful, records: Sequence[Stateful]) -> None:
-    """At another order the `records` start anew, since they describe the other discretisation."""
+def load_checkpoint(
+    path: Path, space: Space, flow: Stateful, records: Sequence[Stateful], refitted: bool
+) -> None:
+    """At another order the `records` start anew, since they describe the other discretisation.
+
+    A `refitted` mesh is one from a surface, whose wall vertices move a little with the order.
+    """
     with ExitStack() as stack:
         with shared_errors(space.comm), reading(path):
             file = stack.enter_context(FORMAT.open(path))
         reader = _Reader(path, file, space)
         same_order = reader.read_shared("mesh/order") == space.order
-        _check_mesh(path, reader, space, same_order)
+        _check_mesh(path, reader, space, same_order, refitted)
         flow.load(reader if same_order else _InterpolatingReader(path, file, space))
         for part in records if same_order else ():
             part.load(reader)

@@ -7,7 +7,7 @@ pytest.importorskip("gmsh")
 pytest.importorskip("vtkmodules")
 
 from mesh.surfaces import jumbled, revolved, tee, tube
-from mesh.vessels import acute_fork, crossing, ring, sac
+from mesh.vessels import acute_fork, crossing, lasso, ring, sac
 from support import SHARED, needs_shared
 
 from parsem.mesh.filling.faces import WALL_LABEL, coinciding, faces_of
@@ -37,6 +37,7 @@ def check_sound(filling, openings, area=0.01):
     """Conforming hexahedra that fit the surface, with flat caps and one face each at the wall."""
     mesh = filling.mesh
     assert filling.tetrahedra is None
+    assert not [note for note in filling.notes if "area of opening" in note]
     assert mesh.names == ("wall", *(f"opening{n + 1}" for n in range(openings)))
     assert scaled_jacobian_range(mesh.geometry).min() >= 0.2
     assert abs(filling.measures["volume"][1]) < 0.01
@@ -74,6 +75,8 @@ SHAPES = {
     "six at a point": (crossing, 6),
     "acute fork": (acute_fork, 3),
     "loop": (ring, 2),
+    "loop with thin stems": (lambda: ring(stem=0.4), 2),
+    "loop with one junction": (lasso, 2),
     "sac": (lambda: sac(radius=2, height=2.7), 2),
     "wide sac": (lambda: sac(radius=2, height=1.8), 2),
     "bleb": (lambda: sac(radius=0.5, height=1.2), 2),
@@ -178,7 +181,7 @@ def test_where_no_layout_is_sound_it_gets_tetrahedra_and_says_so(monkeypatch):
     assert abs(filling.measures["volume"][1]) < 0.01
 
 
-@pytest.mark.parametrize("count", range(3, 9))
+@pytest.mark.parametrize("count", range(2, 9))
 def test_any_number_of_branches_share_out_the_sphere(count):
     random = np.random.default_rng(count)
     outlines = join_branches(

@@ -4,14 +4,24 @@ import numpy as np
 from mesh.surfaces import contour
 
 
-def ring():
+def ring(stem=1.0):
     """A vessel along x that parts into two arms of radius 0.8, which join again."""
 
     def distance(x, y, z):
-        stems = np.where(abs(x) > 2.2, np.hypot(y, z) - 1, 1)
+        stems = np.where(abs(x) > 2.2, np.hypot(y, z) - stem, 1)
         return np.minimum(np.hypot(np.hypot(x, y) - 2.2, z) - 0.8, stems)
 
-    return contour(distance, (-6, -4, -1.33), (6, 4, 1.3), 0.12)
+    return contour(distance, (-6, -4, -1.33), (6, 4, 1.3), 0.12 * stem**0.5)
+
+
+def lasso():
+    """A ring with one full-size stem, and a thin outlet."""
+
+    def distance(x, y, z):
+        stems = np.where(abs(x) > 2.2, np.hypot(y, z) - np.where(x > 0, 0.3, 0.8), 1)
+        return np.minimum(np.hypot(np.hypot(x, y) - 2.2, z) - 0.8, stems)
+
+    return contour(distance, (-5, -3.3, -1.03), (4.5, 3.3, 1), 0.08)
 
 
 def sac(radius, height):

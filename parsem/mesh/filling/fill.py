@@ -19,7 +19,7 @@ from parsem.mesh.surface.search import TriangleTree
 from parsem.mesh.surface.smooth_wall import SmoothWall
 from parsem.mesh.surface.vessel import Vessel, prepare_vessel
 
-# The mesh's volume and wall area may differ from the surface's by this much without a warning.
+# The mesh's volume and areas may differ from the surface's by this much without a warning.
 TOLERATED_MISFIT = 0.02
 
 
@@ -62,10 +62,16 @@ def fill_vessel(
         if recipe.layers and not len(tetrahedra.prisms):
             notes.append("The wall layers stayed tangled, and are left out.")
     check_not_tangled(mesh.geometry)
-    measures = {}
+    boundaries, measures = boundary_measures(mesh), {}
+    for name, rim in zip(vessel.names[1:], vessel.rims, strict=True):
+        if abs(misfit := boundaries[name].area / rim.area - 1) > TOLERATED_MISFIT:
+            notes.append(
+                f"The area of {name} is off by {100 * misfit:.1f} %. "
+                "Cut that end more squarely, or ask for a smaller size."
+            )
     for name, value, wanted in (
         ("volume", volume(mesh), vessel.shell.volume()),
-        ("wall area", boundary_measures(mesh)[WALL].area, vessel.wall_area()),
+        ("wall area", boundaries[WALL].area, vessel.wall_area()),
     ):
         measures[name] = value, (misfit := value / wanted - 1)
         if abs(misfit) > TOLERATED_MISFIT:

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from parsem.arrays import Floats, Integers
+from parsem.arrays import Flags, Floats, Integers
 from parsem.mesh.filling.faces import WALL_LABEL, coinciding, face_normals, faces_of
 from parsem.mesh.hexmesh import HexMesh
 from parsem.mesh.measures import sums_by
 from parsem.mesh.quality import scaled_jacobian_range
+from parsem.mesh.surface.frames import across
 from parsem.mesh.surface.rims import Rim
 from parsem.mesh.surface.shell import dot, unit
 from parsem.mesh.surface.smooth_wall import SmoothWall
@@ -31,20 +32,45 @@ from parsem.polynomials import (
 LEAST_JACOBIAN, DEEPEST = 0.25, 0.5
 
 
-def _shifts(points: Floats, faces: Integers, directions: Floats, wall: SmoothWall) -> Floats:
-    """How far each point is to move along its direction."""
-    count = faces.shape[1]
+def _normal_equations(
+    points: Floats, directions: Floats, nodes: Integers, dimension: int, wall: SmoothWall
+) -> tuple[sparse.csr_matrix, Floats]:
+    """For the gaps along edges or over faces (piece, node), as the nodes move in their directions.
+
+    Every piece counts alike, so that small ones are fitted as closely for their size.
+    """
+    count = round(nodes.shape[1] ** (1 / dimension))
     places, weights = gauss(count + 2)
-    line = interpolation(lobatto(count)[0], places)
-    basis, weights = np.kron(line, line), np.kron(weights, weights)
-    nodes = faces.reshape(len(faces), -1)
+    basis = interpolation(lobatto(count)[0], places)
+    if dimension == 2:
+        basis, weights = np.kron(basis, basis), np.kron(weights, weights)
     samples, facing = basis @ points[nodes], basis @ directions[nodes]
-    gaps = wall.gaps(samples.reshape(-1, 3), facing.reshape(-1, 3))[0].reshape(len(faces), -1)
-    # Every face counts alike, so that small ones are fitted as closely for their size.
-    spread = sparse.csr_matrix((np.ones(nodes.size), (np.arange(nodes.size), nodes.ravel())))
-    mass = spread.T @ sparse.kron(sparse.eye(len(faces)), basis.T * weights @ basis) @ spread
-    loads = spread.T @ (-(gaps * weights) @ basis).ravel()
-    return cg(mass, loads, rtol=1e-6, M=sparse.diags(1 / mass.diagonal()))[0]
+    gaps, normals = wall.gaps(samples.reshape(-1, 3), facing.reshape(-1, 3))
+    if dimension == 1:  # a rim moves within its cap, to which the wall may be far from square
+        gaps = gaps / dot(normals, unit(facing).reshape(-1, 3)).clip(0.25)
+    spread = sparse.csr_matrix(
+        (np.ones(nodes.size), (np.arange(nodes.size), nodes.ravel())),
+        shape=(nodes.size, len(points)),
+    )
+    mass = spread.T @ sparse.kron(sparse.eye(len(nodes)), basis.T * weights @ basis) @ spread
+    return mass, spread.T @ (-(gaps.reshape(len(nodes), -1) * weights) @ basis).ravel()
+
+
+def _shifts(
+    points: Floats, faces: Integers, on_rim: Flags, directions: Floats, wall: SmoothWall
+) -> Floats:
+    """How far each point is to move. The rims go first, since the openings' areas matter most."""
+    edges = np.concatenate([faces[:, 0], faces[:, -1], faces[:, :, 0], faces[:, :, -1]])
+    shifts = np.zeros(len(points))
+    for free, nodes, dimension in (
+        (on_rim, edges[on_rim[edges].all(axis=1)], 1),
+        (~on_rim, faces.reshape(len(faces), -1), 2),
+    ):
+        moved = points + shifts[:, None] * directions
+        mass, loads = _normal_equations(moved, directions, nodes, dimension, wall)
+        mass = mass.tocsr()[free][:, free]
+        shifts[free] = cg(mass, loads[free], rtol=1e-6, M=sparse.diags(1 / mass.diagonal()))[0]
+    return shifts
 
 
 def _spread_inwards(shifts: Floats, numbers: Integers) -> Floats:
@@ -81,12 +107,11 @@ def fitted_to_wall(mesh: HexMesh, wall: SmoothWall, rims: list[Rim], order: int)
     places = np.full(len(all_points), -1)
     places[used] = np.arange(len(used))
     numbers = places[numbers]  # of the wall's nodes, and -1 for the others
-    on_faces = faces_of(numbers)
+    on_faces, on_rim = faces_of(numbers), np.zeros(len(points), dtype=bool)
     for label, rim in enumerate(rims, start=1):
-        on_rim = np.setdiff1d(on_faces[labels == label], [-1])
-        flat = normals[on_rim] - (normals[on_rim] @ rim.normal)[:, None] * rim.normal
-        normals[on_rim] = flat / dot(flat, flat).clip(0.1)[:, None]
-    shifts = _shifts(points, faces, normals, wall)[:, None] * normals
+        own = np.setdiff1d(on_faces[labels == label], [-1])
+        normals[own], on_rim[own] = across(normals[own], rim.normal), True
+    shifts = _shifts(points, faces, on_rim, normals, wall)[:, None] * normals
 
     floor = np.minimum(scaled_jacobian_range(before)[:, 0] - 1e-9, LEAST_JACOBIAN)
     doubtful = np.arange(len(beside))

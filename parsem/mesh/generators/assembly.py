@@ -19,15 +19,16 @@ from parsem.polynomials import lobatto
 BYTES_PER_NODE, BYTES_PER_ELEMENT = 100, 2000
 # Of the largest coordinate. Corners are joined within a small part of the shortest edge.
 THINNEST = 1e-9
+FEWER = "Ask for fewer, and check the units of the lengths: a bare number is in metres."
 
 
-def check_size(elements: float, order: int) -> None:
+def check_size(elements: float, order: int, advice: str = FEWER) -> None:
     """Refuse a mesh that cannot fit in memory, before it is allocated."""
     memory = memory_installed()
     if elements * (BYTES_PER_NODE * (order + 1) ** 3 + BYTES_PER_ELEMENT) > memory:
         raise InputError(
             f"{elements:.2g} elements or more do not fit in this machine's {memory / 1e9:.0f} GB. "
-            "Ask for fewer, and check the units of the lengths: a bare number is in metres."
+            + advice
         )
 
 

@@ -123,21 +123,21 @@ def _trimmed(shell: Shell, rim: Rim) -> Shell:
 
 def with_flat_rims(shell: Shell) -> tuple[Shell, list[str]]:
     """Also a note for each end that had to be trimmed."""
-    notes = []
-    for centre in [rim.centre for rim in find_rims(shell)]:
-        rims = find_rims(shell)
+    notes, rims = [], find_rims(shell)
+    for centre in [rim.centre for rim in rims]:
         rim = rims[length(np.array([rim.centre for rim in rims]) - centre).argmin()]
         heights = rim.heights(shell.points[rim.vertices])
         if np.abs(heights).max() > TOO_UNEVEN * rim.radius:
             raise _uneven(rim)
         if np.abs(heights).max() > FLAT * rim.radius:
             shell = _trimmed(shell, rim)
+            rims = find_rims(shell)
             notes.append(
                 f"The open end near {format_point(centre)} was not flat, "
                 f"so up to {np.ptp(heights):.2g} of its length is cut off."
             )
     points = shell.points.copy()
-    for rim in find_rims(shell):
+    for rim in rims:
         points[rim.vertices] -= rim.heights(points[rim.vertices])[:, None] * rim.normal
     return replace(shell, points=points), notes
 

@@ -84,14 +84,13 @@ def _fitted(outlines: Integers, directions: Floats, widths: Floats) -> tuple[Flo
 def join_branches(directions: Floats, radii: Floats) -> Junction:
     """`directions` are unit vectors from the junction's centre."""
     order = np.argsort(-radii, kind="stable")
-    best = [np.array([[0, 1, 2, 3], [3, 2, 1, 0]])]
-    for count in range(3, len(radii) + 1):
+    divisions = [np.array([[0, 1, 2, 3], [3, 2, 1, 0]])]
+    for count in range(2, len(radii) + 1):  # the two ends of a bare ring meet in a plain section
         shares = radii[order[:count]] / radii[order[:count]].sum()
         widths = np.arccos(1 - 2 * shares)  # of caps that would together cover the sphere
-        divisions = [split for faces in best for split in _splits(faces)]
         outlines = np.array([_outlines(faces) for faces in divisions])
         costs, firsts = _fitted(outlines, directions[order[:count]], widths)
         ranked = np.unique(costs.round(4), return_index=True)[1][:BEAM]
-        best = [divisions[n] for n in ranked]
+        divisions = [split for n in ranked for split in _splits(divisions[n])]
     places = np.argsort(order)
     return Junction(outlines[ranked[0]][places], firsts[ranked[0]][places])

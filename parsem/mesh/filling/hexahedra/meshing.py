@@ -20,7 +20,7 @@ from parsem.mesh.filling.recipe import PLAIN_SIZE, Recipe
 from parsem.mesh.filling.wall_fit import fitted_to_wall
 from parsem.mesh.generators.assembly import check_size
 from parsem.mesh.hexmesh import HexMesh
-from parsem.mesh.measures import volume
+from parsem.mesh.measures import boundary_measures, volume
 from parsem.mesh.surface.centrelines.lumen import Lumen
 from parsem.mesh.surface.centrelines.medial_axis import NoCentreline
 from parsem.mesh.surface.centrelines.tracing import trace_centrelines
@@ -30,8 +30,8 @@ from parsem.mesh.surface.vessel import Vessel
 # Distances of the surface from the mesh's wall, in widths of the face there: that at which the wall
 # is drawn out, that at which another layout is tried, and the most to settle for.
 STRAY, MISS, WORST_MISS = 0.15, 0.25, 0.5
-# Another layout is also tried if the volume is off by this share.
-VOLUME_MISFIT = 0.007
+# Another layout is also tried if the volume, or an opening's area, is off by these shares.
+VOLUME_MISFIT, OPENING_MISFIT = 0.007, 0.02
 # Each choice of layout is tried as it is, and then the first ones so many times as fine.
 RETRY_RATIOS = (1.0,) * len(CHOICES) + (1.5, 1.5, 2.0)
 # While it is made, an element takes about the memory of a generated one of this order.
@@ -76,7 +76,8 @@ class _Mesher:
             Layout(skeleton, lumen, choices, ratio * recipe.size / PLAIN_SIZE)
         )
         ratio = max(ratio, least_ratio)
-        check_size(len(blocks.cells) * (1.5 + ratio) * ratio**2, max(recipe.order, WORKING_ORDER))
+        count = len(blocks.cells) * (recipe.layers + ratio) * ratio**2
+        check_size(count, max(recipe.order, WORKING_ORDER), advice="Ask for a larger size.")
         self._progress(f"fitting {len(blocks.cells):,} hexahedra to the wall")
         blocks = fitting.curved(fitting.untangled(blocks))
         if len(places := overlaps(blocks)):
@@ -95,13 +96,23 @@ class _Mesher:
         places = found.points[found.beyond(min(MISS * ratio, 0.7 * farthest))]
         raise NoHexahedra("the elements miss the wall", places)
 
+    def _check_openings(self, mesh: HexMesh) -> None:
+        boundaries = boundary_measures(mesh)
+        for name, rim in zip(self._vessel.names[1:], self._vessel.rims, strict=True):
+            if abs(boundaries[name].area / rim.area - 1) > OPENING_MISFIT:
+                raise NoHexahedra(f"the elements miss the rim of {name}", rim.centre[None])
+
     def finished(self, blocks: Blocks) -> HexMesh:
         recipe, vessel = self._recipe, self._vessel
         if recipe.layers:
             self._progress("adding the wall layers")
             blocks = with_wall_layer(blocks)
         mesh = self._fitting.finished(blocks).mesh(vessel.names)
+        # Judged at one order, so that all orders get the same layout.
+        self._check_openings(quadratic := fitted_to_wall(mesh, self._wall, vessel.rims, 2))
         self._progress(f"fitting the wall at order {recipe.order}")
+        if recipe.order == 2:
+            return with_graded_layers(quadratic, recipe.layers)
         mesh = fitted_to_wall(mesh, self._wall, vessel.rims, recipe.order)
         return with_graded_layers(mesh, recipe.layers)
 

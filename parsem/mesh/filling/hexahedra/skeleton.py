@@ -54,6 +54,10 @@ class Skeleton:
         return [Balls.along([self.branches[n] for n in others]) for others in near]
 
     def crotch_levels(self, arms: list[Branch]) -> Floats:
+        # Both ends of a loop may be here, and each is to be clear only of the other's half.
+        arms = [
+            arm.part(arm.arcs <= arm.length / 2) if arm.start == arm.end else arm for arm in arms
+        ]
         others = [Balls.along([other for other in arms if other is not arm]) for arm in arms]
         return np.array(
             [crotch_level(self._lumen, *pair) for pair in zip(arms, others, strict=True)]
@@ -93,7 +97,7 @@ class Skeleton:
             others = [branch for index, branch in enumerate(self.branches) if index != end[0]]
             # A branch that comes round to its own side is its own trunk, further along.
             if (far := arm.arcs > 4 * arm.radii[0]).sum() > 1:
-                others.append(replace(arm, points=arm.points[far], radii=arm.radii[far]))
+                others.append(arm.part(far))
             arm, self.ostia[node] = from_its_ostium(
                 self._lumen, arm, calibres[node], Balls.along(others)
             )

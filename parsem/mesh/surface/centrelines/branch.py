@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parsem.arrays import Floats
+from parsem.arrays import Flags, Floats
 from parsem.mesh.surface.shell import length, unit
 
 # The distance between points, in local radii.
@@ -57,6 +57,9 @@ class Branch:
 
     def reversed(self) -> "Branch":
         return Branch(self.points[::-1], self.radii[::-1], self.end, self.start)
+
+    def part(self, kept: Flags) -> "Branch":
+        return replace(self, points=self.points[kept], radii=self.radii[kept])
 
     def followed_by(self, other: "Branch") -> "Branch":
         points = np.concatenate([self.points, other.points[1:]])
