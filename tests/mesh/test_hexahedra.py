@@ -14,7 +14,7 @@ from parsem.mesh.filling.faces import WALL_LABEL, coinciding, faces_of
 from parsem.mesh.filling.fill import fill_vessel
 from parsem.mesh.filling.hexahedra.blocks import Blocks
 from parsem.mesh.filling.hexahedra.coverage import overlaps
-from parsem.mesh.filling.hexahedra.junction import join_branches
+from parsem.mesh.filling.hexahedra.layout.junction import join_branches
 from parsem.mesh.filling.hexahedra.relaxation import Relaxation
 from parsem.mesh.filling.recipe import Recipe
 from parsem.mesh.measures import boundary_measures

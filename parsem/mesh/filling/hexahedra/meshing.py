@@ -7,12 +7,12 @@ import numpy as np
 
 from parsem.mesh.filling.faces import WALL_LABEL
 from parsem.mesh.filling.hexahedra.blocks import Blocks
-from parsem.mesh.filling.hexahedra.choices import CHOICES, Choices
 from parsem.mesh.filling.hexahedra.coverage import Misses, cuts_for_fit, misses, overlaps
 from parsem.mesh.filling.hexahedra.fitting import Fitting
-from parsem.mesh.filling.hexahedra.layout import Layout
-from parsem.mesh.filling.hexahedra.side_branches import with_side_branches
-from parsem.mesh.filling.hexahedra.skeleton import Skeleton
+from parsem.mesh.filling.hexahedra.layout.choices import CHOICES, Choices
+from parsem.mesh.filling.hexahedra.layout.side_branches import with_side_branches
+from parsem.mesh.filling.hexahedra.layout.skeleton import Skeleton
+from parsem.mesh.filling.hexahedra.layout.stacks import Layout
 from parsem.mesh.filling.hexahedra.subdivision import diced, refined, with_graded_layers
 from parsem.mesh.filling.hexahedra.trouble import NoHexahedra
 from parsem.mesh.filling.hexahedra.wall_layer import with_wall_layer
@@ -109,12 +109,11 @@ class _Mesher:
             blocks = with_wall_layer(blocks)
         mesh = self._fitting.finished(blocks).mesh(vessel.names)
         # Judged at one order, so that all orders get the same layout.
-        self._check_openings(quadratic := fitted_to_wall(mesh, self._wall, vessel.rims, 2))
-        self._progress(f"fitting the wall at order {recipe.order}")
-        if recipe.order == 2:
-            return with_graded_layers(quadratic, recipe.layers)
-        mesh = fitted_to_wall(mesh, self._wall, vessel.rims, recipe.order)
-        return with_graded_layers(mesh, recipe.layers)
+        self._check_openings(fitted := fitted_to_wall(mesh, self._wall, vessel.rims, 2))
+        if recipe.order > 2:
+            self._progress(f"fitting the wall at order {recipe.order}")
+            fitted = fitted_to_wall(mesh, self._wall, vessel.rims, recipe.order)
+        return with_graded_layers(fitted, recipe.layers)
 
 
 def fill_with_hexahedra(vessel: Vessel, recipe: Recipe, progress: Callable[[str], None]) -> HexMesh:

@@ -10,17 +10,17 @@ import numpy as np
 
 from parsem.arrays import Floats, Integers
 from parsem.mesh.filling.hexahedra.blocks import Blocks
-from parsem.mesh.filling.hexahedra.choices import Choices
-from parsem.mesh.filling.hexahedra.junction import join_branches
-from parsem.mesh.filling.hexahedra.ostium import Ostium
-from parsem.mesh.filling.hexahedra.outlines import (
+from parsem.mesh.filling.hexahedra.layout.choices import Choices
+from parsem.mesh.filling.hexahedra.layout.junction import join_branches
+from parsem.mesh.filling.hexahedra.layout.ostium import Ostium
+from parsem.mesh.filling.hexahedra.layout.outlines import (
     dome_outline,
     fan_outline,
     ostium_outline,
     section_outline,
 )
-from parsem.mesh.filling.hexahedra.skeleton import Skeleton
-from parsem.mesh.filling.hexahedra.stations import End, Mark, Stations, place_stations
+from parsem.mesh.filling.hexahedra.layout.skeleton import Skeleton
+from parsem.mesh.filling.hexahedra.layout.stations import End, Mark, Stations, place_stations
 from parsem.mesh.surface.centrelines.branch import Branch
 from parsem.mesh.surface.centrelines.lumen import Lumen
 from parsem.mesh.surface.frames import across, spokes

@@ -12,7 +12,7 @@ import numpy as np
 from parsem.arrays import Flags, Integers
 from parsem.mesh.filling.faces import faces_of
 from parsem.mesh.filling.hexahedra.blocks import Blocks
-from parsem.mesh.filling.hexahedra.layout import CORE, Layout, Root
+from parsem.mesh.filling.hexahedra.layout.stacks import CORE, Layout, Root
 from parsem.mesh.filling.hexahedra.trouble import NoHexahedra
 from parsem.mesh.surface.shell import length, unit
 from parsem.mesh.topology import outer_faces

@@ -6,8 +6,8 @@ Round a section there are eight, on spokes. Even spokes point at the middles of 
 import numpy as np
 
 from parsem.arrays import Floats
-from parsem.mesh.filling.hexahedra.junction import Junction
-from parsem.mesh.filling.hexahedra.ostium import Ostium
+from parsem.mesh.filling.hexahedra.layout.junction import Junction
+from parsem.mesh.filling.hexahedra.layout.ostium import Ostium
 from parsem.mesh.measures import sums_by
 from parsem.mesh.surface.centrelines.balls import Balls
 from parsem.mesh.surface.centrelines.lumen import Lumen

@@ -8,7 +8,7 @@ from parsem.arrays import Floats
 from parsem.mesh.surface.centrelines.balls import Balls
 from parsem.mesh.surface.centrelines.branch import Branch
 from parsem.mesh.surface.centrelines.lumen import Lumen
-from parsem.mesh.surface.centrelines.tracing import REACH, sections
+from parsem.mesh.surface.centrelines.sections import REACH, sections
 from parsem.mesh.surface.frames import across
 from parsem.mesh.surface.shell import length, unit
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from parsem.arrays import Floats
-from parsem.mesh.filling.hexahedra.choices import Choices
-from parsem.mesh.filling.hexahedra.ostium import Ostium, crotch_level, from_its_ostium
+from parsem.mesh.filling.hexahedra.layout.choices import Choices
+from parsem.mesh.filling.hexahedra.layout.ostium import Ostium, crotch_level, from_its_ostium
 from parsem.mesh.surface.centrelines.balls import Balls
 from parsem.mesh.surface.centrelines.branch import Branch, chained, ends_at, leaving
 from parsem.mesh.surface.centrelines.lumen import Lumen
