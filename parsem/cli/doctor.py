@@ -44,7 +44,7 @@ def _versions() -> Iterator[Finding]:
         try:
             import_module(module)
         except Exception:
-            yield Finding(NOTE, f"the extra '{extra}' is missing: 'parsem mesh surface' needs it")
+            yield Finding(NOTE, f"the extra '{extra}' is missing: meshing a surface needs it")
 
 
 def _mpi() -> Iterator[Finding]:
