@@ -6,7 +6,7 @@ import pytest
 pytest.importorskip("gmsh")
 pytest.importorskip("vtkmodules")
 
-from mesh.surfaces import jumbled, revolved, tee, tube
+from mesh.surfaces import contour, jumbled, revolved, tee, tube
 from mesh.vessels import acute_fork, crossing, lasso, ring, sac
 from support import SHARED, needs_shared
 
@@ -37,7 +37,7 @@ def check_sound(filling, openings, area=0.01):
     """Conforming hexahedra that fit the surface, with flat caps and one face each at the wall."""
     mesh = filling.mesh
     assert filling.tetrahedra is None
-    assert not [note for note in filling.notes if "area of opening" in note]
+    assert not [note for note in filling.notes if "wall area" not in note]
     assert mesh.names == ("wall", *(f"opening{n + 1}" for n in range(openings)))
     assert scaled_jacobian_range(mesh.geometry).min() >= 0.2
     assert abs(filling.measures["volume"][1]) < 0.01
@@ -106,6 +106,16 @@ def test_a_random_tree_gets_sound_hexahedra(seed, openings):
 )
 def test_an_aorta_gets_sound_hexahedra(path, openings):
     check_sound(filled(read_surface(SHARED / "data" / path), order=4), openings)
+
+
+def test_a_thread_across_a_crotch_is_left_out_with_a_note():
+    def distance(x, y, z):
+        fork = np.minimum(np.hypot(y, z) - 1, np.where(y > 0, np.hypot(x, z) - 1, 1))
+        return np.minimum(fork, np.hypot((x + y - 2.3) / np.sqrt(2), z) - 0.07 + (abs(x - y) > 1))
+
+    filling = filled(contour(distance, (-2.5, -1.1, -1.11), (3, 3, 1.1), 0.04))
+    assert filling.tetrahedra is None
+    assert filling.notes == ["The mesh leaves out 1 of its loops, as far finer than the elements."]
 
 
 def test_the_same_surface_gives_the_same_mesh_and_any_order_the_same_elements():

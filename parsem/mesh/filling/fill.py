@@ -4,14 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from parsem.mesh.caps import WALL
 from parsem.mesh.extras import import_extra
+from parsem.mesh.filling.faces import faces_of
 from parsem.mesh.filling.hexahedra.meshing import fill_with_hexahedra
 from parsem.mesh.filling.hexahedra.trouble import NoHexahedra
 from parsem.mesh.filling.recipe import Recipe
 from parsem.mesh.filling.tetrahedra.meshing import Tetrahedra, fill_with_tetrahedra
 from parsem.mesh.filling.wall_fit import fitted_to_wall
-from parsem.mesh.hexmesh import HexMesh
+from parsem.mesh.hexmesh import INTERIOR, HexMesh
 from parsem.mesh.measures import boundary_measures, volume
 from parsem.mesh.quality import check_not_tangled
 from parsem.mesh.surface.files import read_surface
@@ -32,6 +35,12 @@ class Filling:
     """The mesh's volume and wall area, each with its relative difference from the surface's."""
     notes: list[str]
     """What the user may not expect."""
+
+
+def _loops(mesh: HexMesh) -> int:
+    """By Euler's formula for its outside, which has twice as many edges as faces."""
+    outside = faces_of(mesh.corners)[mesh.labels != INTERIOR]
+    return 1 - (len(np.unique(outside)) - len(outside)) // 2
 
 
 def _split(tetrahedra: Tetrahedra, vessel: Vessel, order: int) -> HexMesh:
@@ -62,6 +71,8 @@ def fill_vessel(
         if recipe.layers and not len(tetrahedra.prisms):
             notes.append("The wall layers stayed tangled, and are left out.")
     check_not_tangled(mesh.geometry)
+    if (lost := vessel.loops() - _loops(mesh)) > 0:
+        notes.append(f"The mesh leaves out {lost} of its loops, as far finer than the elements.")
     boundaries, measures = boundary_measures(mesh), {}
     for name, rim in zip(vessel.names[1:], vessel.rims, strict=True):
         if abs(misfit := boundaries[name].area / rim.area - 1) > TOLERATED_MISFIT:

@@ -25,6 +25,10 @@ class Vessel:
         """The boundary that each patch is."""
         return [WALL, *(f"opening{n + 1}" for n in range(len(self.rims)))]
 
+    def loops(self) -> int:
+        """The genus of the surface, by Euler's formula."""
+        return 1 - (len(self.shell.points) - len(self.shell.edges) + len(self.shell.triangles)) // 2
+
     def wall_area(self) -> float:
         return float(self.shell.areas[self.shell.patches == 0].sum())
 

@@ -16,9 +16,7 @@ class Lumen:
         self.wall_tree = TriangleTree(self.wall.corners)
         self._caps = TriangleTree(vessel.shell.corners[vessel.shell.patches > 0])
         self.samples = wall_samples(self.wall, self.wall_tree)
-        euler = len(vessel.shell.points) - len(vessel.shell.edges) + len(vessel.shell.triangles)
-        self.loops = 1 - euler // 2
-        """The genus of the surface."""
+        self.loops = vessel.loops()
 
     def inscribed_radii(self, points: Floats) -> Floats:
         return length(self.wall_tree.nearest(points)[0] - points)

@@ -15,6 +15,9 @@ from parsem.mesh.surface.centrelines.network import Network
 from parsem.mesh.surface.centrelines.sections import centred, into_the_dome, sections
 from parsem.mesh.surface.shell import length
 
+# A link this much thinner than the vessels that it joins, and shorter than their radius, is noise.
+THREAD = 0.2
+
 
 def _goes_round_tissue(axis: MedialAxis, one: int, other: int) -> bool:
     """Whether two paths keep to different vessels somewhere before they join."""
@@ -22,6 +25,11 @@ def _goes_round_tissue(axis: MedialAxis, one: int, other: int) -> bool:
     first, second = first[~np.isin(first, second)], second[~np.isin(second, first)]
     cycle = np.r_[first[::-1], second]
     centres, radii = axis.centres[cycle], axis.radii[cycle]
+    # Marching cubes leave threads across a crotch, which are no vessels.
+    steps, widest = length(centres - np.roll(centres, 1, axis=0)), radii.max()
+    narrow = steps[radii < THREAD * widest].sum()
+    if 0 < narrow < widest and steps.sum() < 12 * widest:
+        return False
     across = np.roll(np.arange(len(cycle)), len(cycle) // 2)
     return bool((length(centres - centres[across]) > radii + radii[across]).mean() > 0.5)
 
