@@ -170,7 +170,7 @@ def test_these_are_all_the_numeric_keys(folder):
     for changes in [*RUNS, *({"mesh.generate": shape} for shape in SHAPES)]:
         tree = with_overrides(PIPE, changes)
         visit(case_of(folder, tree).settings, tree)
-        if isinstance(signal := tree["boundary"]["inlet"].get("inflow"), dict):
+        if isinstance(signal := tree["boundary"].get("inlet", {}).get("inflow"), dict):
             note(WaveformFile if "file" in signal else FormulaTable, signal)
     wanted = {
         (owner(table, key), key)

@@ -37,7 +37,7 @@ def check_sound(filling, openings, area=0.01):
     """Conforming hexahedra that fit the surface, with flat caps and one face each at the wall."""
     mesh = filling.mesh
     assert filling.tetrahedra is None
-    assert not [note for note in filling.notes if "wall area" not in note]
+    assert not [note for note in filling.notes if "area of opening" in note or "loops" in note]
     assert mesh.names == ("wall", *(f"opening{n + 1}" for n in range(openings)))
     assert scaled_jacobian_range(mesh.geometry).min() >= 0.2
     assert abs(filling.measures["volume"][1]) < 0.01

@@ -12,6 +12,8 @@ from scipy.spatial import Delaunay, KDTree
 from scipy.spatial.transform import Rotation
 
 from parsem.arrays import Floats, Integers
+from parsem.mesh.surface.cleaning import cleaned
+from parsem.mesh.surface.rims import TOO_UNEVEN, find_rims
 from parsem.mesh.surface.shell import Shell, components, length, unit
 from parsem.verification.trees.growth import Tube, grow_tree, tilted
 
@@ -100,13 +102,26 @@ def _cut_open(shell: Shell, tubes: list[Tube]) -> Shell:
     return cut.subset(np.asarray(~np.isin(cut.triangles, np.flatnonzero(beyond)).any(axis=1)))
 
 
+def _is_cut_cleanly(shell: Shell, openings: int) -> bool:
+    """An end may have merged with the vessel beside it."""
+    rims = find_rims(shell)
+    return len(rims) == openings and all(
+        abs(rim.heights(shell.points[rim.vertices])).max() <= TOO_UNEVEN * rim.radius
+        for rim in rims
+    )
+
+
 def random_tree(seed: int, openings: int) -> tuple[Floats, Integers]:
     """Points and triangles, turned and moved at random, and scaled by 0.001 to 1,000."""
     random = np.random.default_rng(seed)
-    tubes = grow_tree(random, openings)
-    distance = _distance_to(tubes, blend=random.choice([0, 0.3, 0.6]))
-    inlet = Tube(tubes[0].points[::-1], tubes[0].radii[::-1])
-    closed = _zero_level(distance, _lattice(random, tubes, distance))
-    shell = _cut_open(closed, [inlet, *(tube for tube in tubes if tube.is_open)])
+    while True:
+        tubes = grow_tree(random, openings)
+        distance = _distance_to(tubes, blend=random.choice([0, 0.3, 0.6]))
+        inlet = Tube(tubes[0].points[::-1], tubes[0].radii[::-1])
+        closed = _zero_level(distance, _lattice(random, tubes, distance))
+        shell = _cut_open(closed, [inlet, *(tube for tube in tubes if tube.is_open)])
+        # Some of its triangles face inwards, and rims can be followed only once they agree.
+        if _is_cut_cleanly(cleaned(shell.points, shell.triangles), openings):
+            break
     turned = Rotation.from_quat(random.normal(size=4)).apply(shell.points)
     return (turned + 20 * random.normal(size=3)) * 10 ** random.uniform(-3, 3), shell.triangles
